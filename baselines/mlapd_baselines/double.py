@@ -1,0 +1,19 @@
+"""Double: 4-competitive on paths."""
+
+from mlapd_baselines.paper import PaperAlgorithm
+
+
+class Double(PaperAlgorithm):
+    """Adds requests by deadline until the next would more than double the cost of the due path."""
+
+    def service(self, due: int, active: list[int]) -> set[int]:
+        service = set(self.path(due, set()))
+        budget = full_budget = sum(self.cost[node] for node in service)
+        for request in active:
+            path = self.path(request, service)
+            extra = sum(self.cost[node] for node in path)
+            if self.exceeds(extra, budget, full_budget):
+                break
+            budget -= extra
+            service.update(path)
+        return service

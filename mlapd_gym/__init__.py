@@ -1,0 +1,25 @@
+"""Online multi-level aggregation with deadlines, as a Gymnasium environment."""
+
+from mlapd_gym import envs as envs  # Registers the env IDs.
+from mlapd_gym.errors import InputError
+from mlapd_gym.optimum import Optimum, solve
+from mlapd_gym.problem import Instance, Request, Service, Tree, load_instance, save_instance, verify
+from mlapd_gym.simulation import Episode, Policy, run
+from mlapd_gym.workloads import Workload
+
+__all__ = [
+    "Episode",
+    "InputError",
+    "Instance",
+    "Optimum",
+    "Policy",
+    "Request",
+    "Service",
+    "Tree",
+    "Workload",
+    "load_instance",
+    "run",
+    "save_instance",
+    "solve",
+    "verify",
+]

@@ -1,0 +1,138 @@
+"""What the single and the batched env share: their options, the next instances, rewards and last infos."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from mlapd_gym.envs.regret import Regret
+from mlapd_gym.errors import InputError, positive, unknown, whole
+from mlapd_gym.optimum import Optimum, competitive_ratio, lower_bound, solve
+from mlapd_gym.problem import Instance
+from mlapd_gym.problem.tree import MAX_NODES
+from mlapd_gym.simulation.observation import observation_space
+from mlapd_gym.simulation.simulator import Simulator
+from mlapd_gym.storage import PathLike
+from mlapd_gym.workloads import PRESETS, Workload, draws
+from mlapd_gym.workloads.workload import Replay, Source
+
+OPTIONS = ("workload", "instances", "max_nodes", "reward", "opt", "opt_time_limit", "render_mode")
+MAX_SLOTS = 50_000_000  # Envs times max_nodes.
+
+
+class Episodes:
+    """Rows of episodes, each following its own seed. `MLAPDEnv` documents the arguments."""
+
+    def __init__(
+        self,
+        rows: int,
+        /,
+        workload: Source | str | None = None,
+        instances: Iterable[Instance | PathLike] | None = None,
+        max_nodes: int | None = None,
+        reward: str = "cost",
+        opt: str = "exact",
+        opt_time_limit: float | None = 10.0,
+        **misspelt: Any,
+    ):
+        for name in misspelt:
+            raise unknown("option", name, OPTIONS)
+        if reward not in ("cost", "regret"):
+            raise unknown("reward", reward, ("cost", "regret"))
+        if opt not in ("exact", "bound", "off"):
+            raise unknown("opt mode", opt, ("exact", "bound", "off"))
+        self.source = _source(workload, instances)
+        slots = whole("max_nodes", self.source.max_nodes if max_nodes is None else max_nodes, 1, MAX_NODES)
+        if slots < self.source.max_nodes:
+            raise InputError(f"a tree has up to {self.source.max_nodes} nodes, more than max_nodes={slots}")
+        self.simulator = Simulator(whole("num_envs", rows, 1, MAX_SLOTS // slots), slots)
+        self.observation_space, self.action_space = observation_space(slots), spaces.MultiBinary(slots)
+        self.opt = opt
+        self.time_limit = None if opt_time_limit is None else positive("opt_time_limit", opt_time_limit)
+        self.regret = Regret(rows) if reward == "regret" else None
+        self.seeded = np.zeros(rows, bool)
+        self._keys = np.zeros((rows, 3), np.uint64)  # The seed, the next episode's number, and stream 0.
+        self._given: dict[int, Instance] = {}
+        self._optima: dict[str, Optimum] = {}
+        self._recipe = self.source.recipe() if type(self.source) is Workload else None
+        if self._recipe:
+            self.simulator.reserve(self._recipe.requests)
+
+    def seed(self, row: int, seed: int | None, entropy: np.random.Generator) -> None:
+        """With no seed, a row goes on with its stream, or at first takes a random one."""
+        if seed is None:
+            if self.seeded[row]:
+                return
+            seed = row if isinstance(self.source, Replay) else int(entropy.integers(2**63))
+        self._keys[row, :2] = np.array([whole("seed", seed, 0, 2**64 - 1), 0], np.uint64)
+        self.seeded[row] = True
+
+    def begin(self, rows: np.ndarray, instance: Instance | None = None) -> None:
+        """Start the next episode in each of `rows`, or one on the given instance."""
+        simulator = self.simulator
+        if self._recipe and instance is None:
+            self._given.clear()
+            draws.draw_instances(self._recipe, self._keys, rows, draws.Slots(*simulator.state[:4]))
+        else:
+            for row in rows.tolist():
+                given = instance or self.source.sample(*self._keys[row, :2].tolist())
+                simulator.load(row, given.tree, given.by_arrival())
+                self._given[row] = given
+        if instance is None:
+            self._keys[:, 1][rows] += np.uint64(1)
+        simulator.start(rows)
+        if self.regret:
+            self.regret.begin(simulator.state, rows)
+
+    def instance(self, row: int) -> Instance:
+        return self._given.get(row) or self.simulator.instance(row)
+
+    def rewards(self) -> np.ndarray:
+        """The rewards of the step just made."""
+        return self.regret.collect(self.simulator) if self.regret else 0.0 - self.simulator.paid
+
+    def score(self, row: int) -> dict[str, Any]:
+        """The last step's info for a row that is over."""
+        cost = float(self.simulator.spent()[row])
+        if self.opt == "off":
+            return {"cost": cost}
+        instance = self.instance(row)
+        if self.opt == "bound":
+            bound = lower_bound(instance)
+            return score(cost, cost, bound, cost <= bound)
+        best = self._optima.get(instance.digest) or solve(instance, self.time_limit)
+        if isinstance(self.source, Replay):
+            self._optima[instance.digest] = best
+        return score(cost, best.cost, best.lower_bound, best.exact)
+
+    def action_masks(self) -> np.ndarray:
+        """For each node, whether its bit may be 0 and may be 1. A bit with no effect is pinned."""
+        seen = self.simulator.observe_all()
+        return np.stack([seen["due"] == 0, seen["active"] > 0], axis=-1).reshape(len(seen["due"]), -1)
+
+
+def score(cost: float, opt_cost: float, bound: float, exact: bool) -> dict[str, Any]:
+    return {
+        "cost": cost,
+        "opt_cost": opt_cost,
+        "opt_lower_bound": bound,
+        "opt_exact": exact,
+        "competitive_ratio": competitive_ratio(cost, bound),
+    }
+
+
+def _source(workload: Source | str | None, instances: Iterable[Instance | PathLike] | None) -> Source:
+    if (workload is None) == (instances is None):
+        if workload is None:
+            return PRESETS["MLAPD-Mixed-v0"]
+        raise InputError("give workload= or instances=, not both; your own instances go with MLAPD-v0")
+    if instances is not None:
+        return Replay(instances)
+    if isinstance(workload, str):
+        if workload not in PRESETS:
+            raise unknown("preset", workload, PRESETS)
+        return PRESETS[workload]
+    if not isinstance(workload, Source):
+        raise InputError(f"a workload needs max_nodes and sample(), which {type(workload).__name__} lacks")
+    return workload

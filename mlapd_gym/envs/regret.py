@@ -1,0 +1,32 @@
+"""The `regret` reward: what each arrival adds to a lower bound on OPT, less what the policy pays."""
+
+import numpy as np
+
+from mlapd_gym.optimum.bounds import forced_visits
+from mlapd_gym.simulation.dynamics import State
+from mlapd_gym.simulation.simulator import Simulator
+
+
+class Regret:
+    def __init__(self, rows: int):
+        self._credit = np.zeros((rows, 1))  # The bound after each number of arrivals.
+        self._granted, self._scale = np.zeros(rows), np.ones(rows)
+
+    def begin(self, state: State, rows: np.ndarray) -> None:
+        if missing := state.requests.shape[1] + 1 - self._credit.shape[1]:
+            self._credit = np.pad(self._credit, ((0, 0), (0, missing)))
+        for row in rows:
+            nodes, requests = state.size[row]
+            visits, credit = forced_visits(
+                state.parent[row, :nodes], state.cost[row, :nodes], state.requests[row, :requests]
+            )
+            self._credit[row, 1 : requests + 1] = credit
+            # The bound's cost for each visit to the root: rewards have one size however long the episode is.
+            self._scale[row] = credit[-1] / visits.max() or 1.0
+        self._granted[rows] = 0
+
+    def collect(self, simulator: Simulator) -> np.ndarray:
+        credit = self._credit[np.arange(len(self._credit)), simulator.state.clock["arrived"]]
+        rewards = (credit - self._granted - simulator.paid) / self._scale
+        self._granted = credit
+        return rewards

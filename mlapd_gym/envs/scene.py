@@ -1,0 +1,66 @@
+"""What a rendering shows of an episode, and its form as text."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mlapd_gym.problem import Tree
+from mlapd_gym.problem.numbers import plain
+from mlapd_gym.simulation import durations
+from mlapd_gym.simulation.simulator import Simulator
+
+MAX_INDENT = 40
+
+
+@dataclass(frozen=True)
+class Scene:
+    tree: Tree
+    now: float
+    spent: float
+    active: np.ndarray
+    """The number of active requests at each node."""
+    deadline: np.ndarray
+    """The earliest of their deadlines, or infinity."""
+    slack: np.ndarray
+    """The time to that deadline, in mean windows."""
+    service: np.ndarray
+    """The mask of the last service."""
+
+    @classmethod
+    def of(cls, simulator: Simulator, row: int, tree: Tree, service: np.ndarray) -> "Scene":
+        size = len(tree)
+        nodes = simulator.state.nodes[row, :size].copy()
+        slack = durations(simulator.observe(row)["slack"][:size])
+        spent = float(simulator.spent()[row])
+        return cls(tree, simulator.now(row), spent, nodes["active"], nodes["deadline"], slack, service[:size])
+
+    def heading(self) -> str:
+        return f"time {plain(round(self.now, 3))}   cost so far {self.spent:,.10g}"
+
+    def text(self) -> str:
+        lines = [self.heading()]
+        for node in preorder(self.tree):
+            line = "  " * min(self.tree.level[node], MAX_INDENT) + ("* " if self.service[node] else "- ")
+            line += f"{printable(self.tree.ids[node])} (cost {self.tree.cost[node]:g})"
+            if self.active[node]:
+                wait = self.deadline[node] - self.now
+                line += f": {self.active[node]} active, " + (f"due in {wait:.4g}" if wait else "DUE")
+            lines.append(line)
+        return "\n".join([*lines, "* in the last service"]) + "\n"
+
+
+def preorder(tree: Tree) -> list[int]:
+    """The nodes, each followed by its subtree."""
+    children: list[list[int]] = [[] for _ in range(len(tree))]
+    for node in sorted(tree.order[1:].tolist(), reverse=True):
+        children[tree.parent[node]].append(node)
+    order, stack = [], [tree.root]
+    while stack:
+        order.append(stack.pop())
+        stack += children[order[-1]]
+    return order
+
+
+def printable(text: str) -> str:
+    """A user's text with its control characters spelt out, so that a terminal shows and does not obey them."""
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)

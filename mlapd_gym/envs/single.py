@@ -1,0 +1,138 @@
+"""The Gymnasium environment."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from mlapd_gym.envs.episodes import Episodes
+from mlapd_gym.envs.scene import Scene
+from mlapd_gym.errors import InputError, unknown
+from mlapd_gym.problem import Instance, Request
+from mlapd_gym.simulation.simulator import FIRST_ROW
+
+RENDER_MODES = ["ansi", "rgb_array", "human"]
+
+
+class MLAPDEnv(gym.Env):
+    """Online multi-level aggregation with deadlines. `docs/environment.md` is the full reference.
+
+    ## Action space
+    `MultiBinary(max_nodes)`. The env sends the smallest rooted subtree that holds every due node and
+    every selected node with an active request.
+
+    ## Observation space
+    A flat `Dict` of arrays over the nodes: the tree, the active requests, the due event and the past.
+
+    ## Rewards
+    Minus the service's cost, or with `reward="regret"` that plus a credit, rescaled.
+
+    ## Starting state
+    The first instant at which a request is due.
+
+    ## Episode end
+    It terminates when every request is served, and is never truncated.
+
+    ## Arguments
+    `workload` or `instances`, `max_nodes`, `reward`, `opt`, `opt_time_limit` and `render_mode`.
+    """
+
+    metadata = {"render_modes": RENDER_MODES, "render_fps": 2}  # noqa: RUF012
+
+    def __init__(self, render_mode: str | None = None, **options: Any):
+        if render_mode is not None and render_mode not in RENDER_MODES:
+            raise unknown("render_mode", render_mode, RENDER_MODES)
+        self.render_mode = render_mode
+        self._episodes = Episodes(1, **options)
+        self.observation_space = self._episodes.observation_space
+        self.action_space = self._episodes.action_space
+        self.max_nodes = self._episodes.simulator.shape[1]
+        self._service: np.ndarray | None = None
+        self._told = 0
+        self._viewer: Any = None
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
+        """`options={"instance": instance}` plays that instance in place of the workload's next."""
+        for name, value in (options or {}).items():
+            if name != "instance":
+                raise unknown("reset option", name, ["instance"])
+            if not isinstance(value, Instance):
+                raise InputError(f"the reset option 'instance' must be an Instance, not {value!r}")
+        super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
+        self._episodes.seed(0, seed, self.np_random)
+        self._episodes.begin(FIRST_ROW, (options or {}).get("instance"))
+        self._service, self._told = np.zeros(self.max_nodes, bool), 0
+        if self.render_mode == "human":
+            self.render()
+        return self._episodes.simulator.observe(0), {}
+
+    def step(self, action: Any) -> tuple[dict[str, np.ndarray], float, bool, bool, dict[str, Any]]:
+        episodes = self._episodes
+        simulator = episodes.simulator
+        if simulator.over[0]:
+            when = "before the first reset" if self._service is None else "after the end of the episode"
+            raise gym.error.ResetNeeded(f"step was called {when}; call reset")
+        self._service = simulator.step(action, (self.max_nodes,))[0]
+        reward = episodes.rewards().item() if episodes.regret else 0.0 - simulator.paid.item()
+        info, over = {"service": self._service.copy()}, simulator.over.item()
+        if over:
+            info.update(episodes.score(0))
+        if self.render_mode == "human":
+            self.render()
+        return simulator.observe(0), reward, over, False, info
+
+    @property
+    def instance(self) -> Instance:
+        """The whole of the current instance, its future included: for analysis, not for policies."""
+        self._require_reset()
+        return self._episodes.instance(0)
+
+    @property
+    def time(self) -> float:
+        """The instant of the due event."""
+        return self._episodes.simulator.now(0)
+
+    @property
+    def active_requests(self) -> list[Request]:
+        """The requests that have arrived and are unserved, by deadline and then by node."""
+        return self._episodes.simulator.active_requests(0)
+
+    def new_arrivals(self) -> list[Request]:
+        """The requests that have arrived since the last call in this episode, for a policy's `on_arrival`."""
+        requests = self._episodes.simulator.arrived(0, self._told)
+        self._told += len(requests)
+        return requests
+
+    def action_masks(self) -> np.ndarray:
+        """The mask that MaskablePPO asks for."""
+        return self._episodes.action_masks()[0]
+
+    def render(self) -> Any:
+        if self.render_mode is None:
+            gym.logger.warn("render was called on an env made without a render_mode")
+            return None
+        scene = Scene.of(self._episodes.simulator, 0, self.instance.tree, self._require_reset())
+        if self.render_mode == "ansi":
+            return scene.text()
+        if self._viewer is None:
+            from mlapd_gym.envs.viewer import Viewer
+
+            self._viewer = Viewer(window=self.render_mode == "human")
+        if self.render_mode == "human":
+            return self._viewer.show(scene, 1 / self.metadata["render_fps"])
+        return self._viewer.frame(scene)
+
+    def close(self) -> None:
+        if self._viewer is not None:
+            self._viewer.close()
+            self._viewer = None
+
+    def _require_reset(self) -> np.ndarray:
+        if self._service is None:
+            raise gym.error.ResetNeeded("there is no episode yet; call reset")
+        return self._service
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_viewer": None}

@@ -1,0 +1,77 @@
+"""`solve`: the offline optimum of an instance."""
+
+import math
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from mlapd_gym.errors import InputError, positive
+from mlapd_gym.optimum.bounds import lower_bound
+from mlapd_gym.optimum.exact import MARGIN, optimise
+from mlapd_gym.optimum.plans import Problem, plan_cost, visits
+from mlapd_gym.optimum.reduction import pieces, reduce
+from mlapd_gym.problem import Instance, Schedule, Service, verify
+
+
+@dataclass(frozen=True)
+class Optimum:
+    cost: float
+    """The cost of `schedule`."""
+    lower_bound: float
+    """No schedule costs less."""
+    exact: bool
+    """Whether the two are equal."""
+    schedule: Schedule
+    """Verified, and acting only at due events."""
+
+
+def solve(instance: Instance, time_limit: float | None = None) -> Optimum:
+    """The cheapest schedule; or, after `time_limit` seconds, the best found and a lower bound."""
+    if not isinstance(instance, Instance):
+        raise InputError(f"solve needs an Instance, not {type(instance).__name__}; see load_instance")
+    limit = math.inf if time_limit is None else positive("time_limit", time_limit, or_zero=True)
+    deadline = time.monotonic() + limit
+    problem, times = _discretise(instance)
+    reduction = reduce(problem)
+    groups = sorted(pieces(reduction.problem), key=len)
+    plan, bound, proven = reduction.problem.last.copy(), reduction.paid, True
+    for group in groups:
+        piece = reduction.problem.take(group)
+        outcome = optimise(piece, deadline)
+        plan[group], proven = outcome.plan, proven and outcome.proven
+        bound += plan_cost(piece, outcome.plan) if outcome.proven else outcome.bound
+    schedule = _schedule(instance, times, *visits(problem, reduction.expand(plan)))
+    cost = verify(instance, schedule)
+    bound = (
+        cost
+        if proven
+        else min(cost, max(_round_up(bound * (1 - MARGIN), problem.cost), lower_bound(instance)))
+    )
+    return Optimum(cost, bound, bound == cost, schedule)
+
+
+def _discretise(instance: Instance) -> tuple[Problem, np.ndarray]:
+    """The instance with its nodes in `tree.order` and its deadlines as the instants; and their times."""
+    tree, table = instance.tree, instance.table
+    place = np.append(np.argsort(tree.order), -1)  # The root's parent, -1, maps to itself.
+    times, last = np.unique(table["deadline"], return_inverse=True)
+    first = times.searchsorted(table["arrival"])
+    return Problem(
+        place[tree.parent[tree.order]], tree.cost[tree.order], place[table["node"]], first, last
+    ), times
+
+
+def _schedule(instance: Instance, times: np.ndarray, instants: np.ndarray, nodes: np.ndarray) -> Schedule:
+    given = instance.tree.order[nodes].tolist()
+    starts = np.flatnonzero(np.diff(instants, prepend=-1)).tolist()
+    spans = zip(times[instants[starts]].tolist(), starts, [*starts[1:], len(given)], strict=True)
+    return tuple(Service(time, tuple(sorted(given[start:end]))) for time, start, end in spans)
+
+
+def _round_up(bound: float, cost: np.ndarray) -> float:
+    """With whole costs, every schedule costs a multiple of their greatest common divisor."""
+    if not (0 < cost.max() < 2**53 and (cost == cost.round()).all()):
+        return bound
+    unit = math.gcd(*map(int, cost))
+    return float(math.ceil(bound / unit) * unit)

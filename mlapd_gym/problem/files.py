@@ -1,0 +1,66 @@
+"""The JSON instance file."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from mlapd_gym.errors import InputError
+from mlapd_gym.problem.instance import Instance
+from mlapd_gym.problem.numbers import plain
+from mlapd_gym.problem.tree import Tree, index_of
+from mlapd_gym.storage import PathLike, read_document, write_atomically
+
+FORMAT, VERSION = "mlapd-instance", 1
+
+
+def load_instance(path: PathLike) -> Instance:
+    document = read_document(path, FORMAT, VERSION)
+    try:
+        ids, parents, costs = _fields(document, "node", ("id", "parent", "cost"))
+        tree = Tree.from_ids(
+            [_id(name, "node", at) for at, name in enumerate(ids)],
+            [None if name is None else _id(name, "node", at) for at, name in enumerate(parents)],
+            costs,
+        )
+        names, arrivals, deadlines = _fields(document, "request", ("node", "arrival", "deadline"))
+        index = index_of(tree.ids)
+        nodes = [index.get(_id(name, "request", at)) for at, name in enumerate(names)]
+        if None in nodes:
+            raise InputError(f"request {nodes.index(None)}: unknown node {names[nodes.index(None)]!r}")
+        requests = zip(nodes, arrivals, deadlines, strict=True)
+        return Instance(tree, requests, document.get("name") or Path(path).stem)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def save_instance(instance: Instance, path: PathLike) -> None:
+    """Write the file atomically, one node or request to a line."""
+    tree = instance.tree
+    quoted = [json.dumps(name) for name in tree.ids] + ["null"]  # The root's parent is index -1.
+    nodes = ",\n".join(
+        f'  {{"id": {quoted[node]}, "parent": {quoted[above]}, "cost": {plain(cost)}}}'
+        for node, (above, cost) in enumerate(zip(tree.parent.tolist(), tree.cost.tolist(), strict=True))
+    )
+    requests = ",\n".join(
+        f'  {{"node": {quoted[node]}, "arrival": {plain(arrival)}, "deadline": {plain(deadline)}}}'
+        for node, arrival, deadline in instance.table.tolist()
+    )
+    head = f'"format": "{FORMAT}", "version": {VERSION}, "name": {json.dumps(instance.name)}'
+    write_atomically(path, f'{{{head},\n "nodes": [\n{nodes}\n ],\n "requests": [\n{requests}\n ]}}\n')
+
+
+def _fields(document: dict[str, Any], what: str, keys: tuple[str, ...]) -> list[list[Any]]:
+    rows = document.get(f"{what}s")
+    if not isinstance(rows, list):
+        raise InputError(f'"{what}s" must be a list')
+    for index, row in enumerate(rows):
+        for key in keys:
+            if not isinstance(row, dict) or key not in row:
+                raise InputError(f'{what} {index} lacks "{key}"')
+    return [[row[key] for row in rows] for key in keys]
+
+
+def _id(value: Any, what: str, index: int) -> str:
+    if type(value) not in (str, int):
+        raise InputError(f"{what} {index}: a node's id must be text, not {value!r}")
+    return str(value)

@@ -1,0 +1,49 @@
+"""Schedules, and a verifier that shares no code with the simulator or the solver."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from mlapd_gym.problem.instance import Instance
+
+
+class Service(NamedTuple):
+    time: float
+    nodes: tuple[int, ...]
+
+
+Schedule = tuple[Service, ...]
+
+
+class InvalidScheduleError(ValueError):
+    """A service is no rooted subtree, or a request goes unserved."""
+
+
+def verify(instance: Instance, schedule: Iterable[tuple[float, Iterable[int]]]) -> float:
+    """The cost of a schedule that satisfies every request; `InvalidScheduleError` for any other."""
+    parent, cost = instance.tree.parent.tolist(), instance.tree.cost.tolist()
+    visits: dict[int, list[float]] = {node: [] for node in range(len(parent))}
+    for index, (time, nodes) in enumerate(schedule):
+        members = set(nodes)
+        if not math.isfinite(time):
+            raise InvalidScheduleError(f"service {index} is at time {time}")
+        if not members:
+            raise InvalidScheduleError(f"service {index} lacks the root")
+        for node in members:
+            if node not in visits:
+                raise InvalidScheduleError(f"service {index} holds the unknown node {node!r}")
+            if parent[node] >= 0 and parent[node] not in members:
+                raise InvalidScheduleError(f"service {index} holds node {node} without its parent")
+            visits[node].append(time)
+    for times in visits.values():
+        times.sort()
+    columns = (instance.table[field] for field in ("node", "arrival", "deadline"))
+    for index, (node, arrival, deadline) in enumerate(zip(*(c.tolist() for c in columns), strict=True)):
+        times = visits[node]
+        first = bisect_left(times, arrival)
+        if first == len(times) or times[first] > deadline:
+            raise InvalidScheduleError(
+                f"request {index} at node {node} is unserved in [{arrival}, {deadline}]"
+            )
+    return math.fsum(cost[node] for node, times in visits.items() for _ in times)

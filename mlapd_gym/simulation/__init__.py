@@ -1,0 +1,16 @@
+"""The online dynamics, and what a policy sees of them."""
+
+from mlapd_gym.simulation.observation import Observation, by_deadline, costs, counts, durations, parents
+from mlapd_gym.simulation.play import Episode, Policy, run
+
+__all__ = [
+    "Episode",
+    "Observation",
+    "Policy",
+    "by_deadline",
+    "costs",
+    "counts",
+    "durations",
+    "parents",
+    "run",
+]

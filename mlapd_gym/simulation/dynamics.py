@@ -1,0 +1,214 @@
+"""The dynamics, as kernels over rows of independent episodes. The single env is a batch of one row.
+
+The observation is part of the state, in `planes` and `scalars`, and each event rewrites only what it changes.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mlapd_gym.jit import lean_kernel
+
+PLANES = ("parent", "real", "active", "slack", "rank", "due", "arrivals", "services", "window", "quiet")
+PARENT, REAL, ACTIVE, SLACK, RANK, DUE, ARRIVALS, SERVICES, WINDOW, QUIET = range(len(PLANES))
+SCALARS = ("elapsed", "mean_window", "cost_unit")
+ELAPSED, MEAN_WINDOW, COST_UNIT = range(len(SCALARS))
+
+HALF_COUNT = 8.0  # The count that is shown as one half.
+EXPONENTS = 2048.0  # An exponent of two is shown divided by this.
+SHORTEST, LONGEST = 1e-290, 1e290  # Shown durations are kept between these, so that no ratio is NaN.
+
+NODE = np.dtype(
+    [("active", "i4"), ("arrivals", "i4"), ("services", "i4"), ("deadline", "f8"), ("windows", "f8")],
+    align=True,
+)
+CLOCK = np.dtype(
+    [
+        ("now", "f8"),
+        ("arrived", "i8"),  # Requests that have arrived.
+        ("waiting", "i8"),  # Nodes in the queue. With none, the episode is over.
+        ("windows", "f8"),  # The sum of the arrived requests' windows.
+        ("spent", "f8"),
+        ("spent_error", "f8"),  # What rounding has dropped from `spent`.
+    ],
+    align=True,
+)
+
+
+class State(NamedTuple):
+    """Each array has one row for each episode. The first four hold the instance."""
+
+    parent: np.ndarray
+    cost: np.ndarray
+    requests: np.ndarray  # In order of arrival.
+    size: np.ndarray  # The numbers of nodes and of requests.
+    clock: np.ndarray
+    nodes: np.ndarray
+    queue: np.ndarray  # The nodes with an active request, by earliest deadline.
+    last_arrival: np.ndarray
+    node_window: np.ndarray
+    planes: np.ndarray
+    scalars: np.ndarray
+    shown_cost: np.ndarray
+
+
+@lean_kernel
+def squash(value: float, half: float) -> float:
+    return value / (value + half)
+
+
+@lean_kernel
+def index_unit(slots: int) -> float:
+    """One over the first power of two that is at least `slots`."""
+    unit = 1.0
+    while unit * slots > 1:
+        unit /= 2
+    return unit
+
+
+@lean_kernel
+def admit(state: State, row: int, request: Any) -> None:
+    clock, queue, nodes = state.clock[row], state.queue[row], state.nodes[row]
+    index = np.uint64(request.node)
+    node, window = nodes[index], min(request.deadline - request.arrival, LONGEST)
+    clock.arrived += 1
+    clock.windows += window
+    node.active += 1
+    node.arrivals += 1
+    node.windows += window
+    state.last_arrival[row, index] = request.arrival
+    state.node_window[row, index] = node.windows / node.arrivals
+    state.planes[row, ACTIVE, index] = squash(node.active, HALF_COUNT)
+    state.planes[row, ARRIVALS, index] = squash(node.arrivals, HALF_COUNT)
+    if request.deadline >= node.deadline:
+        return
+    node.deadline = request.deadline
+    place = clock.waiting
+    if node.active == 1:
+        clock.waiting += 1
+    else:
+        place -= 1
+        while queue[place] != request.node:
+            place -= 1
+    while place > 0 and nodes[queue[place - 1]].deadline > request.deadline:
+        queue[place] = queue[place - 1]
+        place -= 1
+    queue[place] = request.node
+
+
+@lean_kernel
+def show(state: State, row: int) -> None:
+    """Bring up to date the parts of the observation that move with the clock."""
+    clock, planes, scalars = state.clock[row], state.planes[row], state.scalars[row]
+    now, mean = clock.now, max(clock.windows / max(clock.arrived, 1), SHORTEST)
+    unit, rank, previous = index_unit(planes.shape[1]), 0, now
+    for place in range(clock.waiting):
+        index = state.queue[row, place]
+        deadline = state.nodes[row, index].deadline
+        rank, previous = place if deadline > previous else rank, deadline
+        planes[SLACK, index] = squash(min(deadline - now, LONGEST), mean)
+        planes[RANK, index] = rank * unit
+        planes[DUE, index] = deadline == now
+    for index in range(planes.shape[1]):
+        planes[WINDOW, index] = squash(state.node_window[row, index], mean)
+    for index in range(planes.shape[1]):
+        planes[QUIET, index] = squash(min(now - state.last_arrival[row, index], LONGEST), mean)
+    scalars[ELAPSED] = squash(min(now - state.requests[row, 0].arrival, LONGEST), mean)
+    scalars[MEAN_WINDOW] = math.log2(mean) / EXPONENTS
+
+
+@lean_kernel
+def advance(state: State, row: int) -> None:
+    """Let requests arrive up to the next due event. If more are added, it can be called again."""
+    clock, queue, nodes = state.clock[row], state.queue[row], state.nodes[row]
+    due = nodes[queue[0]].deadline if clock.waiting else np.inf
+    while clock.arrived < state.size[row, 1] and state.requests[row, clock.arrived].arrival <= due:
+        request = state.requests[row, clock.arrived]
+        admit(state, row, request)
+        due = min(due, request.deadline)
+    if clock.waiting:
+        clock.now = due
+    show(state, row)
+
+
+@lean_kernel
+def clear(state: State, row: int, index: int) -> None:
+    node, planes = state.nodes[row, index], state.planes[row]
+    node.active, node.deadline = 0, np.inf
+    planes[ACTIVE, index] = planes[DUE, index] = 0
+    planes[SLACK, index] = planes[RANK, index] = 1
+
+
+@lean_kernel
+def serve(state: State, row: int, action: np.ndarray, service: np.ndarray) -> float:
+    """Send the paths to the due nodes and to the selected active ones. Marks `service`; returns its cost."""
+    clock, queue, nodes = state.clock[row], state.queue[row], state.nodes[row]
+    paid = 0.0
+    for place in range(clock.waiting):
+        index = np.int64(queue[place])
+        if not (action[index] | (nodes[index].deadline == clock.now)):
+            continue
+        while index >= 0 and not service[index]:
+            service[index] = True
+            clear(state, row, index)
+            nodes[index].services += 1
+            state.planes[row, SERVICES, index] = squash(nodes[index].services, HALF_COUNT)
+            cost, before = state.cost[row, index], clock.spent
+            paid += cost
+            clock.spent += cost
+            clock.spent_error += min(before, cost) - (clock.spent - max(before, cost))
+            index = state.parent[row, index]
+    kept = 0
+    for place in range(clock.waiting):
+        queue[kept] = queue[place]
+        kept += not service[queue[place]]
+    clock.waiting = kept
+    return paid
+
+
+@lean_kernel
+def start(state: State, rows: np.ndarray) -> None:
+    """Begin the episodes whose instances stand in `rows`."""
+    unit = index_unit(state.parent.shape[1])
+    for row in rows:
+        clock, planes, size = state.clock[row], state.planes[row], state.size[row, 0]
+        clock.arrived = clock.waiting = 0
+        clock.now = clock.windows = clock.spent = clock.spent_error = 0.0
+        dearest = SHORTEST
+        for index in range(size):
+            dearest = max(dearest, state.cost[row, index])
+        exponent = math.frexp(dearest)[1]
+        state.scalars[row, COST_UNIT], cost_unit = exponent / EXPONENTS, math.ldexp(1.0, -exponent)
+        for index in range(planes.shape[1]):
+            node, real = state.nodes[row, index], index < size
+            clear(state, row, index)
+            node.arrivals = node.services = 0
+            node.windows = state.node_window[row, index] = 0.0
+            state.last_arrival[row, index] = -np.inf
+            state.shown_cost[row, index] = state.cost[row, index] * cost_unit if real else 0.0
+            planes[PARENT, index] = (state.parent[row, index] if real else -1) * unit
+            planes[REAL, index] = real
+            planes[ARRIVALS, index] = planes[SERVICES, index] = 0
+        advance(state, row)
+
+
+@lean_kernel
+def step(state: State, actions: np.ndarray, services: np.ndarray, paid: np.ndarray, over: np.ndarray) -> None:
+    """Serve and advance every episode that is not over. `services` must come in cleared."""
+    for row in range(len(state.clock)):
+        paid[row] = 0.0
+        if state.clock[row].waiting:
+            paid[row] = serve(state, row, actions[row], services[row])
+            advance(state, row)
+        over[row] = state.clock[row].waiting == 0
+
+
+@lean_kernel
+def read_bits(values: np.ndarray, bits: np.ndarray) -> bool:
+    """Copy `values` into `bits`. False if one is neither 0 nor 1."""
+    legal = True
+    for index in range(len(values)):
+        bits[index] = values[index] == 1
+        legal &= (values[index] == 1) | (values[index] == 0)
+    return legal

@@ -1,0 +1,139 @@
+"""The arrays of a batch of episodes, and the checks between callers and the kernels."""
+
+from typing import Any
+
+import numpy as np
+
+from mlapd_gym.errors import InputError
+from mlapd_gym.problem import Instance, Request, Tree
+from mlapd_gym.problem.instance import REQUEST
+from mlapd_gym.simulation import dynamics
+from mlapd_gym.simulation.dynamics import PLANES, SCALARS
+
+FIRST_ROW = np.zeros(1, np.int64)
+_READABLE = frozenset(map(np.dtype, "?bBhHiIlLqQfd"))
+_CELLS = tuple((key, slice(at, at + 1)) for at, key in enumerate(SCALARS))
+
+
+class Simulator:
+    def __init__(self, rows: int, max_nodes: int):
+        shape = (rows, max_nodes)
+        self.state = dynamics.State(
+            parent=np.zeros(shape, np.int64),
+            cost=np.zeros(shape),
+            requests=np.zeros((rows, 1), REQUEST),
+            size=np.zeros((rows, 2), np.int64),
+            clock=np.zeros(rows, dynamics.CLOCK),
+            nodes=np.zeros(shape, dynamics.NODE),
+            queue=np.zeros(shape, np.uint32),
+            last_arrival=np.zeros(shape),
+            node_window=np.zeros(shape),
+            planes=np.zeros((rows, len(PLANES), max_nodes), np.float32),
+            scalars=np.zeros((rows, len(SCALARS)), np.float32),
+            shown_cost=np.zeros(shape),
+        )
+        self.shape = shape
+        self.paid = np.zeros(rows)
+        """The cost of each row's last service."""
+        self.over = np.ones(rows, bool)
+        self._bits = np.zeros(shape, bool)
+
+    def reserve(self, requests: int) -> None:
+        """Make room for so many requests in each row."""
+        old = self.state.requests
+        if requests > old.shape[1]:
+            new = np.zeros((len(old), max(requests, 2 * old.shape[1])), REQUEST)
+            new[:, : old.shape[1]] = old
+            self.state = self.state._replace(requests=new)
+
+    def load(self, row: int, tree: Tree, requests: np.ndarray) -> None:
+        """Put an instance in a row. `requests` are in order of arrival."""
+        if len(tree) > self.shape[1]:
+            raise InputError(f"the tree has {len(tree)} nodes, more than max_nodes={self.shape[1]}")
+        self.state.parent[row, : len(tree)] = tree.parent
+        self.state.cost[row, : len(tree)] = tree.cost
+        self.state.size[row] = len(tree), 0
+        self._append(row, requests)
+
+    def reveal(self, row: int, requests: np.ndarray) -> None:
+        """Add later requests to a started episode, which may bring its next due event forward."""
+        self._append(row, requests)
+        dynamics.advance(self.state, row)
+        self.over[row] = self.state.clock["waiting"][row] == 0
+
+    def _append(self, row: int, requests: np.ndarray) -> None:
+        first = self.state.size[row, 1]
+        self.reserve(first + len(requests))
+        self.state.requests[row, first : first + len(requests)] = requests
+        self.state.size[row, 1] += len(requests)
+
+    def start(self, rows: np.ndarray) -> None:
+        dynamics.start(self.state, rows)
+        self.over[rows] = False
+
+    def step(self, actions: Any, shape: tuple[int, ...]) -> np.ndarray:
+        """Serve the due event in each row, and return the masks of what was sent."""
+        try:
+            values = np.asarray(actions)
+        except ValueError:
+            raise InputError(f"the action is ragged; it must have shape {shape}") from None
+        if values.shape != shape:
+            raise InputError(f"the action has shape {values.shape}; it must have shape {shape}")
+        if values.dtype not in _READABLE:
+            if values.dtype.kind not in "iuf":
+                raise InputError(f"the action must hold the numbers 0 and 1, not {values.dtype.name} values")
+            values = values.astype(np.float64)
+        if not dynamics.read_bits(values.ravel(), self._bits.ravel()):
+            place = np.argwhere((values != 0) & (values != 1))[0]
+            value = "NaN" if np.isnan(values[tuple(place)]) else values[tuple(place)]
+            raise InputError(f"the action holds {value} at {place.tolist()}; each entry must be 0 or 1")
+        services = np.zeros(self.shape, bool)
+        dynamics.step(self.state, self._bits, services, self.paid, self.over)
+        return services
+
+    def observe(self, row: int) -> dict[str, np.ndarray]:
+        """One row's observation, in fresh arrays."""
+        state = self.state
+        observation = dict(zip(PLANES, state.planes[row].copy(), strict=False))
+        observation["cost"] = state.shown_cost[row].copy()
+        scalars = state.scalars[row].copy()
+        for key, cell in _CELLS:
+            observation[key] = scalars[cell]
+        return observation
+
+    def observe_all(self) -> dict[str, np.ndarray]:
+        """Every row's observation, in fresh arrays."""
+        state = self.state
+        observation = dict(zip(PLANES, state.planes.copy().swapaxes(0, 1), strict=False))
+        observation["cost"] = state.shown_cost.copy()
+        scalars = state.scalars.copy()
+        for key, cell in _CELLS:
+            observation[key] = scalars[:, cell]
+        return observation
+
+    def now(self, row: int) -> float:
+        return float(self.state.clock["now"][row])
+
+    def spent(self) -> np.ndarray:
+        """Each row's cost so far, as if summed exactly and rounded once."""
+        return self.state.clock["spent"] + self.state.clock["spent_error"]
+
+    def arrived(self, row: int, first: int = 0) -> list[Request]:
+        """The requests that have arrived, from the `first`-th."""
+        table = self.state.requests[row, first : self.state.clock["arrived"][row]]
+        return list(map(Request._make, table.tolist()))
+
+    def active_requests(self, row: int) -> list[Request]:
+        """The requests that have arrived and are unserved, by deadline and then by node."""
+        left, active = self.state.nodes["active"][row].tolist(), []
+        for request in reversed(self.arrived(row)):  # A service clears a node, so its last arrivals are left.
+            if left[request.node]:
+                left[request.node] -= 1
+                active.append(request)
+        return sorted(active, key=lambda request: (request.deadline, request.node, request.arrival))
+
+    def instance(self, row: int) -> Instance:
+        state, (nodes, requests) = self.state, self.state.size[row]
+        return Instance(
+            Tree(state.parent[row, :nodes], state.cost[row, :nodes]), state.requests[row, :requests]
+        )

@@ -1,0 +1,36 @@
+"""Workloads, their parts, and the presets."""
+
+from mlapd_gym.workloads.parts import (
+    any_costs,
+    any_requests,
+    bursts,
+    flat,
+    generator,
+    halving,
+    increasing,
+    levels,
+    random_shape,
+    steady,
+    two_speed,
+)
+from mlapd_gym.workloads.presets import CORE_PRESETS, PRESETS
+from mlapd_gym.workloads.workload import Generated, Mixture, Workload
+
+__all__ = [
+    "CORE_PRESETS",
+    "PRESETS",
+    "Generated",
+    "Mixture",
+    "Workload",
+    "any_costs",
+    "any_requests",
+    "bursts",
+    "flat",
+    "generator",
+    "halving",
+    "increasing",
+    "levels",
+    "random_shape",
+    "steady",
+    "two_speed",
+]

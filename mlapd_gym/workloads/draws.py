@@ -1,0 +1,242 @@
+"""Compiled draws of shapes, costs and requests.
+
+All comes from the raw bits of SFC64, whose state `rng` is four words. Tables, costs and times are rounded
+to grids, so the last bit of a machine's `exp` or `log` does not show. Trees here list parents first.
+Any change to what these kernels draw needs new env IDs.
+"""
+
+import math
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+
+from mlapd_gym.jit import kernel, lean_kernel
+
+FIXED_SHAPE, RANDOM_SHAPE = range(2)
+FLAT, HALVING, INCREASING, ANY_COSTS = range(4)
+STEADY, TWO_SPEED, BURSTS, ANY_REQUESTS = range(4)
+
+TICKS = 2.0**16  # Times are multiples of 1 / TICKS.
+CELLS = 4096  # A quantile function is tabulated at this many cells, and linear inside each.
+TAIL = 16  # In so many cells at an open end it bends too much, and the tail is drawn exactly.
+
+
+def _tabulate(values: list[float]) -> np.ndarray:
+    return np.round(np.array(values) * 2**24) / 2**24
+
+
+EXPONENTIAL = _tabulate([-math.log1p(-cell / CELLS) for cell in range(CELLS - TAIL + 1)])
+NORMAL = _tabulate([NormalDist().inv_cdf(cell / CELLS) for cell in range(TAIL, CELLS - TAIL + 1)])
+
+
+class Recipe(NamedTuple):
+    """A workload whose three parts are all built in."""
+
+    shape: int
+    parent: np.ndarray
+    costs: int
+    process: int
+    window: float
+    requests: int
+
+
+@lean_kernel
+def bits(rng: np.ndarray) -> np.uint64:
+    a, b, c, counter = rng[0], rng[1], rng[2], rng[3]
+    result = a + b + counter
+    rng[0] = b ^ (b >> np.uint64(11))
+    rng[1] = c + (c << np.uint64(3))
+    rng[2] = ((c << np.uint64(24)) | (c >> np.uint64(40))) + result
+    rng[3] = counter + np.uint64(1)
+    return result
+
+
+@lean_kernel
+def seed_state(rng: np.ndarray, seed: np.uint64, episode: np.uint64, stream: np.uint64) -> None:
+    """A step of SFC64 is one to one, so different arguments never give the same state."""
+    rng[0], rng[1], rng[2], rng[3] = seed, episode, stream, 1
+    for _ in range(18):
+        bits(rng)
+
+
+@lean_kernel
+def uniform(rng: np.ndarray) -> float:
+    return float(np.int64(bits(rng) >> np.uint64(11))) * 2.0**-53
+
+
+@lean_kernel
+def below(rng: np.ndarray, count: int) -> int:
+    return int(uniform(rng) * count)
+
+
+@lean_kernel
+def interpolate(table: np.ndarray, position: float) -> float:
+    cell = np.uint32(position)
+    return table[cell] + (position - cell) * (table[cell + np.uint32(1)] - table[cell])
+
+
+@lean_kernel
+def exponential(rng: np.ndarray) -> float:
+    passed, position = 0.0, uniform(rng) * CELLS
+    while position >= CELLS - TAIL:  # It has no memory: the tail is the whole, moved.
+        passed, position = passed + EXPONENTIAL[-1], uniform(rng) * CELLS
+    return passed + interpolate(EXPONENTIAL, position)
+
+
+@lean_kernel
+def normal(rng: np.ndarray) -> float:
+    position = uniform(rng) * CELLS - TAIL
+    if 0 <= position < CELLS - 2 * TAIL:
+        return interpolate(NORMAL, position)
+    edge = NORMAL[-1]
+    while True:  # Marsaglia's method for the tail.
+        excess = exponential(rng) / edge
+        if 2 * exponential(rng) > excess * excess:
+            return math.copysign(edge + excess, position)
+
+
+@lean_kernel
+def lognormal(rng: np.ndarray, shape: float) -> float:
+    return math.exp(shape * normal(rng))
+
+
+@lean_kernel
+def weighted(rng: np.ndarray, cumulative: np.ndarray) -> int:
+    """An index, drawn by a binary search that has no branch to mispredict."""
+    mark, first, span = uniform(rng) * cumulative[-1], 0, len(cumulative)
+    while span > 1:
+        half = span >> 1
+        first += half * (cumulative[np.uint64(first + half - 1)] <= mark)
+        span -= half
+    return first
+
+
+@lean_kernel
+def on_grid(time: float) -> float:
+    return np.rint(time * TICKS) / TICKS
+
+
+@kernel
+def draw_shape(rng: np.ndarray, parent: np.ndarray) -> int:
+    """Fill the start of `parent` with a tree of depth 2 to 8, and return its size."""
+    least = min(8, len(parent))
+    size = least + below(rng, len(parent) - least + 1)
+    depth = min(2 + below(rng, 7), size)
+    level, inner = np.zeros(size, np.int64), np.zeros(size, np.int64)
+    parent[0], inners = -1, 1
+    for node in range(1, size):
+        parent[node] = node - 1 if node < depth else inner[below(rng, inners)]
+        level[node] = level[parent[node]] + 1
+        if level[node] < depth - 1:
+            inner[inners] = node
+            inners += 1
+    return size
+
+
+@kernel
+def draw_costs(rng: np.ndarray, kind: int, parent: np.ndarray, cost: np.ndarray) -> None:
+    if kind == ANY_COSTS:
+        kind = below(rng, ANY_COSTS)
+    median = np.full(len(parent), 64.0)
+    for node, above in enumerate(parent):
+        if kind == HALVING:
+            if above >= 0:
+                median[node] = median[above] / 2
+            value = median[node] * lognormal(rng, 0.5)
+        elif kind == INCREASING and above >= 0:
+            value = cost[above] * (2 + 2 * uniform(rng))
+        else:
+            value = 16 * lognormal(rng, 1.0)
+        cost[node] = max(1.0, np.rint(value))
+
+
+@kernel
+def draw_poisson(rng: np.ndarray, kind: int, window: float, nodes: int, requests: np.ndarray) -> None:
+    cumulative, median = np.empty(nodes), np.full(nodes, window)
+    total = 0.0
+    for node in range(nodes):  # Dirichlet weights are gamma variates: of shape 1, or of shape 1/2.
+        if kind == STEADY:
+            total += exponential(rng)
+        else:
+            total += normal(rng) ** 2
+            median[node] = 4.0 if uniform(rng) < 0.25 else 60.0
+        cumulative[node] = total
+    shape, now = 0.9 if kind == STEADY else 0.5, 0.0
+    for request in requests:
+        now += on_grid(exponential(rng))
+        request.node, request.arrival = weighted(rng, cumulative), now
+        request.deadline = shape * normal(rng)
+    for request in requests:  # On their own, the calls of `exp` overlap.
+        request.deadline = request.arrival + on_grid(median[request.node] * math.exp(request.deadline))
+
+
+@kernel
+def draw_bursts(rng: np.ndarray, parent: np.ndarray, requests: np.ndarray) -> None:
+    size, place = np.ones(len(parent), np.int64), np.zeros(len(parent), np.int64)
+    for node in range(len(parent) - 1, 0, -1):
+        size[parent[node]] += size[node]
+    # In `preorder`, a node's subtree is the `size` entries from its `place`.
+    preorder, used, inner = np.zeros_like(size), np.ones_like(size), np.zeros_like(size)
+    inners = 0
+    for node in range(1, len(parent)):
+        place[node] = place[parent[node]] + used[parent[node]]
+        used[parent[node]] += size[node]
+        preorder[place[node]] = node
+        if size[node] > 1:
+            inner[inners] = node
+            inners += 1
+    start, now, top = 0.0, 0.0, 0
+    for index in range(len(requests)):
+        if index == 0 or uniform(rng) < 0.1:
+            start += on_grid(10 * exponential(rng))
+            now, top = start, inner[below(rng, inners)]  # With no inner node this is the root.
+        else:
+            now += on_grid(2 * exponential(rng))
+        slot = index
+        while slot > 0 and requests[slot - 1].arrival > now:  # Bursts overlap.
+            requests[slot] = requests[slot - 1]
+            slot -= 1
+        request = requests[slot]
+        request.node = preorder[place[top] + below(rng, size[top])]
+        request.arrival, request.deadline = now, now + on_grid(20 * lognormal(rng, 1.2))
+
+
+@kernel
+def draw_requests(
+    rng: np.ndarray, kind: int, window: float, parent: np.ndarray, requests: np.ndarray
+) -> None:
+    """Fill `requests`, in order of arrival."""
+    if kind == ANY_REQUESTS:
+        kind, window = below(rng, ANY_REQUESTS), 12.0 if uniform(rng) < 0.5 else 60.0
+    if kind == BURSTS:
+        draw_bursts(rng, parent, requests)
+    else:
+        draw_poisson(rng, kind, window, len(parent), requests)
+
+
+class Slots(NamedTuple):
+    """Room for one instance in each row. `size` holds a row's numbers of nodes and of requests."""
+
+    parent: np.ndarray
+    cost: np.ndarray
+    requests: np.ndarray
+    size: np.ndarray
+
+
+@kernel
+def draw_instances(recipe: Recipe, keys: np.ndarray, rows: np.ndarray, slots: Slots) -> None:
+    """Draw into each of `rows` the instance of its key: seed, episode and stream."""
+    rng = np.empty(4, np.uint64)
+    for row in rows:
+        seed_state(rng, keys[row, 0], keys[row, 1], keys[row, 2])
+        nodes = len(recipe.parent)
+        if recipe.shape == RANDOM_SHAPE:
+            nodes = draw_shape(rng, slots.parent[row, :nodes])
+        else:
+            for node in range(nodes):
+                slots.parent[row, node] = recipe.parent[node]
+        parent = slots.parent[row, :nodes]
+        draw_costs(rng, recipe.costs, parent, slots.cost[row, :nodes])
+        draw_requests(rng, recipe.process, recipe.window, parent, slots.requests[row, : recipe.requests])
+        slots.size[row, 0], slots.size[row, 1] = nodes, recipe.requests

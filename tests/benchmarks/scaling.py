@@ -1,0 +1,50 @@
+"""Time and memory of simulating ten times the requests.
+
+python tests/benchmarks/scaling.py
+"""
+
+import time
+import tracemalloc
+
+import gymnasium as gym
+
+from mlapd_baselines import Waterfall
+from mlapd_gym import Workload, run
+from mlapd_gym.workloads import flat, levels, two_speed
+
+
+def through_env(instance):
+    env, policy = gym.make("MLAPD-v0", instances=[instance], opt="off"), Waterfall()
+    (observation, _), over = env.reset(), False
+    while not over:
+        observation, _, over, _, _ = env.step(policy.act(observation))
+
+
+def through_run(instance):
+    run(Waterfall(), instance)
+
+
+def seconds(simulate, instance):
+    start = time.perf_counter()
+    simulate(instance)
+    return time.perf_counter() - start
+
+
+def peak(simulate, instance):
+    tracemalloc.start()
+    simulate(instance)
+    size = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return size
+
+
+if __name__ == "__main__":
+    small, large = (
+        Workload(levels(3, 3, 2), flat, two_speed(count)).sample(0) for count in (20_000, 200_000)
+    )
+    for simulate in (through_env, through_run):
+        slower = min(seconds(simulate, large) for _ in range(5)) / min(
+            seconds(simulate, small) for _ in range(5)
+        )
+        larger = peak(simulate, large) / peak(simulate, small)
+        print(f"{simulate.__name__}: {slower:.1f} times the time, {larger:.1f} times the memory")
