@@ -79,8 +79,7 @@ class Episodes:
                 given = instance or self.source.sample(*self._keys[row, :2].tolist())
                 simulator.load(row, given.tree, given.by_arrival())
                 self._given[row] = given
-        if instance is None:
-            self._keys[:, 1][rows] += np.uint64(1)
+                self._keys[row, 1] += np.uint64(instance is None)
         simulator.start(rows)
         if self.regret:
             self.regret.begin(simulator.state, rows)

@@ -1,6 +1,7 @@
 """The dynamics, as kernels over rows of independent episodes. The single env is a batch of one row.
 
 The observation is part of the state, in `planes` and `scalars`, and each event rewrites only what it changes.
+Lists grow by writing an entry and then adding a truth value to their length: a processor could not predict a branch.
 """
 
 import math
@@ -15,7 +16,10 @@ PARENT, REAL, ACTIVE, SLACK, RANK, DUE, ARRIVALS, SERVICES, WINDOW, QUIET = rang
 SCALARS = ("elapsed", "mean_window", "cost_unit")
 ELAPSED, MEAN_WINDOW, COST_UNIT = range(len(SCALARS))
 
+unsigned = np.uint64  # An unsigned index needs no check for counting from the end.
+
 HALF_COUNT = 8.0  # The count that is shown as one half.
+SHOWN_COUNTS = np.arange(256) / (np.arange(256) + HALF_COUNT)  # Looking up is faster than dividing.
 EXPONENTS = 2048.0  # An exponent of two is shown divided by this.
 SHORTEST, LONGEST = 1e-290, 1e290  # Shown durations are kept between these, so that no ratio is NaN.
 
@@ -45,7 +49,7 @@ class State(NamedTuple):
     size: np.ndarray  # The numbers of nodes and of requests.
     clock: np.ndarray
     nodes: np.ndarray
-    queue: np.ndarray  # The nodes with an active request, by earliest deadline.
+    queue: np.ndarray  # The nodes with an active request, by earliest deadline. A last row is scratch.
     last_arrival: np.ndarray
     node_window: np.ndarray
     planes: np.ndarray
@@ -59,6 +63,11 @@ def squash(value: float, half: float) -> float:
 
 
 @lean_kernel
+def shown_count(count: int) -> float:
+    return SHOWN_COUNTS[unsigned(count)] if count < len(SHOWN_COUNTS) else squash(count, HALF_COUNT)
+
+
+@lean_kernel
 def index_unit(slots: int) -> float:
     """One over the first power of two that is at least `slots`."""
     unit = 1.0
@@ -69,32 +78,33 @@ def index_unit(slots: int) -> float:
 
 @lean_kernel
 def admit(state: State, row: int, request: Any) -> None:
-    clock, queue, nodes = state.clock[row], state.queue[row], state.nodes[row]
-    index = np.uint64(request.node)
-    node, window = nodes[index], min(request.deadline - request.arrival, LONGEST)
+    clock, index = state.clock[row], unsigned(request.node)
+    node, window = state.nodes[row, index], min(request.deadline - request.arrival, LONGEST)
+    state.queue[row, unsigned(clock.waiting)] = index
+    clock.waiting += node.active == 0
     clock.arrived += 1
     clock.windows += window
+    node.deadline = min(node.deadline, request.deadline)
     node.active += 1
     node.arrivals += 1
     node.windows += window
     state.last_arrival[row, index] = request.arrival
     state.node_window[row, index] = node.windows / node.arrivals
-    state.planes[row, ACTIVE, index] = squash(node.active, HALF_COUNT)
-    state.planes[row, ARRIVALS, index] = squash(node.arrivals, HALF_COUNT)
-    if request.deadline >= node.deadline:
-        return
-    node.deadline = request.deadline
-    place = clock.waiting
-    if node.active == 1:
-        clock.waiting += 1
-    else:
-        place -= 1
-        while queue[place] != request.node:
+    state.planes[row, ACTIVE, index] = shown_count(node.active)
+    state.planes[row, ARRIVALS, index] = shown_count(node.arrivals)
+
+
+@lean_kernel
+def sort_queue(state: State, row: int) -> None:
+    """By insertion, since only the last arrivals are out of place."""
+    queue, nodes = state.queue[row], state.nodes[row]
+    for place in range(1, state.clock[row].waiting):
+        index = queue[unsigned(place)]
+        deadline = nodes[index].deadline
+        while place > 0 and nodes[queue[unsigned(place - 1)]].deadline > deadline:
+            queue[unsigned(place)] = queue[unsigned(place - 1)]
             place -= 1
-    while place > 0 and nodes[queue[place - 1]].deadline > request.deadline:
-        queue[place] = queue[place - 1]
-        place -= 1
-    queue[place] = request.node
+        queue[unsigned(place)] = index
 
 
 @lean_kernel
@@ -110,10 +120,12 @@ def show(state: State, row: int) -> None:
         planes[SLACK, index] = squash(min(deadline - now, LONGEST), mean)
         planes[RANK, index] = rank * unit
         planes[DUE, index] = deadline == now
+    per_mean, one = 1 / mean, np.float32(1)  # In single precision, a processor divides many at once.
     for index in range(planes.shape[1]):
-        planes[WINDOW, index] = squash(state.node_window[row, index], mean)
+        planes[WINDOW, index] = squash(np.float32(state.node_window[row, index] * per_mean), one)
     for index in range(planes.shape[1]):
-        planes[QUIET, index] = squash(min(now - state.last_arrival[row, index], LONGEST), mean)
+        quiet = (now - state.last_arrival[row, index]) * per_mean
+        planes[QUIET, index] = squash(np.float32(min(quiet, 1e30)), one)
     scalars[ELAPSED] = squash(min(now - state.requests[row, 0].arrival, LONGEST), mean)
     scalars[MEAN_WINDOW] = math.log2(mean) / EXPONENTS
 
@@ -123,12 +135,13 @@ def advance(state: State, row: int) -> None:
     """Let requests arrive up to the next due event. If more are added, it can be called again."""
     clock, queue, nodes = state.clock[row], state.queue[row], state.nodes[row]
     due = nodes[queue[0]].deadline if clock.waiting else np.inf
-    while clock.arrived < state.size[row, 1] and state.requests[row, clock.arrived].arrival <= due:
-        request = state.requests[row, clock.arrived]
+    while clock.arrived < state.size[row, 1] and state.requests[row, unsigned(clock.arrived)].arrival <= due:
+        request = state.requests[row, unsigned(clock.arrived)]
         admit(state, row, request)
         due = min(due, request.deadline)
     if clock.waiting:
         clock.now = due
+    sort_queue(state, row)
     show(state, row)
 
 
@@ -143,27 +156,31 @@ def clear(state: State, row: int, index: int) -> None:
 @lean_kernel
 def serve(state: State, row: int, action: np.ndarray, service: np.ndarray) -> float:
     """Send the paths to the due nodes and to the selected active ones. Marks `service`; returns its cost."""
-    clock, queue, nodes = state.clock[row], state.queue[row], state.nodes[row]
-    paid = 0.0
+    clock, queue, nodes, sent = state.clock[row], state.queue[row], state.nodes[row], state.queue[-1]
+    count = 0
     for place in range(clock.waiting):
-        index = np.int64(queue[place])
-        if not (action[index] | (nodes[index].deadline == clock.now)):
-            continue
-        while index >= 0 and not service[index]:
-            service[index] = True
-            clear(state, row, index)
-            nodes[index].services += 1
-            state.planes[row, SERVICES, index] = squash(nodes[index].services, HALF_COUNT)
-            cost, before = state.cost[row, index], clock.spent
-            paid += cost
-            clock.spent += cost
-            clock.spent_error += min(before, cost) - (clock.spent - max(before, cost))
-            index = state.parent[row, index]
+        index = sent[unsigned(count)] = queue[place]
+        service[index] = action[index] | (nodes[index].deadline == clock.now)
+        count += service[index]
+    paid, spent, error, place = 0.0, clock.spent, clock.spent_error, 0
+    while place < count:
+        index = sent[unsigned(place)]
+        clear(state, row, index)
+        nodes[index].services += 1
+        state.planes[row, SERVICES, index] = shown_count(nodes[index].services)
+        cost = state.cost[row, index]
+        error += min(spent, cost) - ((spent + cost) - max(spent, cost))
+        paid, spent = paid + cost, spent + cost
+        above = unsigned(state.parent[row, index] if state.parent[row, index] >= 0 else np.int64(index))
+        sent[unsigned(count)] = above
+        count += not service[above]
+        service[above] = True
+        place += 1
     kept = 0
     for place in range(clock.waiting):
-        queue[kept] = queue[place]
-        kept += not service[queue[place]]
-    clock.waiting = kept
+        index = queue[unsigned(kept)] = queue[place]
+        kept += not service[index]
+    clock.waiting, clock.spent, clock.spent_error = kept, spent, error
     return paid
 
 

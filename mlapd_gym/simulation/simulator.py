@@ -25,7 +25,7 @@ class Simulator:
             size=np.zeros((rows, 2), np.int64),
             clock=np.zeros(rows, dynamics.CLOCK),
             nodes=np.zeros(shape, dynamics.NODE),
-            queue=np.zeros(shape, np.uint32),
+            queue=np.zeros((rows + 1, max_nodes + 1), np.uint32),
             last_arrival=np.zeros(shape),
             node_window=np.zeros(shape),
             planes=np.zeros((rows, len(PLANES), max_nodes), np.float32),

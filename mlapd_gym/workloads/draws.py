@@ -1,7 +1,7 @@
 """Compiled draws of shapes, costs and requests.
 
 All comes from the raw bits of SFC64, whose state `rng` is four words. Tables, costs and times are rounded
-to grids, so the last bit of a machine's `exp` or `log` does not show. Trees here list parents first.
+to grids, and nothing else calls a machine's maths library. Trees here list parents first.
 Any change to what these kernels draw needs new env IDs.
 """
 
@@ -18,16 +18,18 @@ FLAT, HALVING, INCREASING, ANY_COSTS = range(4)
 STEADY, TWO_SPEED, BURSTS, ANY_REQUESTS = range(4)
 
 TICKS = 2.0**16  # Times are multiples of 1 / TICKS.
-CELLS = 4096  # A quantile function is tabulated at this many cells, and linear inside each.
+CELLS = 2048  # A quantile function is tabulated at this many cells, and linear inside each.
 TAIL = 16  # In so many cells at an open end it bends too much, and the tail is drawn exactly.
 
 
 def _tabulate(values: list[float]) -> np.ndarray:
-    return np.round(np.array(values) * 2**24) / 2**24
+    return (np.round(np.array(values) * 2**21) / 2**21).astype(np.float32)
 
 
 EXPONENTIAL = _tabulate([-math.log1p(-cell / CELLS) for cell in range(CELLS - TAIL + 1)])
 NORMAL = _tabulate([NormalDist().inv_cdf(cell / CELLS) for cell in range(TAIL, CELLS - TAIL + 1)])
+
+Words = tuple[np.uint64, np.uint64, np.uint64, np.uint64]
 
 
 class Recipe(NamedTuple):
@@ -42,14 +44,29 @@ class Recipe(NamedTuple):
 
 
 @lean_kernel
-def bits(rng: np.ndarray) -> np.uint64:
-    a, b, c, counter = rng[0], rng[1], rng[2], rng[3]
-    result = a + b + counter
-    rng[0] = b ^ (b >> np.uint64(11))
-    rng[1] = c + (c << np.uint64(3))
-    rng[2] = ((c << np.uint64(24)) | (c >> np.uint64(40))) + result
-    rng[3] = counter + np.uint64(1)
-    return result
+def sfc64(words: Words) -> tuple[float, Words]:
+    """A uniform draw from [0, 1), and the next state."""
+    a, b, c, counter = words
+    bits = a + b + counter
+    turned = (c << np.uint64(24)) | (c >> np.uint64(40))
+    following = b ^ (b >> np.uint64(11)), c + (c << np.uint64(3)), turned + bits, counter + np.uint64(1)
+    return float(np.int64(bits >> np.uint64(11))) * 2.0**-53, following
+
+
+@lean_kernel
+def uniform(rng: np.ndarray) -> float:
+    value, (rng[0], rng[1], rng[2], rng[3]) = sfc64((rng[0], rng[1], rng[2], rng[3]))
+    return value
+
+
+@kernel
+def uniforms(rng: np.ndarray, count: int) -> np.ndarray:
+    """Three times as fast as `uniform`, because the state stays in registers."""
+    values, words = np.empty(count), (rng[0], rng[1], rng[2], rng[3])
+    for index in range(count):
+        values[index], words = sfc64(words)
+    rng[0], rng[1], rng[2], rng[3] = words
+    return values
 
 
 @lean_kernel
@@ -57,12 +74,7 @@ def seed_state(rng: np.ndarray, seed: np.uint64, episode: np.uint64, stream: np.
     """A step of SFC64 is one to one, so different arguments never give the same state."""
     rng[0], rng[1], rng[2], rng[3] = seed, episode, stream, 1
     for _ in range(18):
-        bits(rng)
-
-
-@lean_kernel
-def uniform(rng: np.ndarray) -> float:
-    return float(np.int64(bits(rng) >> np.uint64(11))) * 2.0**-53
+        uniform(rng)
 
 
 @lean_kernel
@@ -73,23 +85,29 @@ def below(rng: np.ndarray, count: int) -> int:
 @lean_kernel
 def interpolate(table: np.ndarray, position: float) -> float:
     cell = np.uint32(position)
-    return table[cell] + (position - cell) * (table[cell + np.uint32(1)] - table[cell])
+    low, high = np.float64(table[cell]), np.float64(table[cell + np.uint32(1)])
+    return low + (position - cell) * (high - low)
+
+
+@lean_kernel
+def to_exponential(rng: np.ndarray, share: float) -> float:
+    passed = 0.0
+    while share * CELLS >= CELLS - TAIL:  # It has no memory: the tail is the whole, moved.
+        passed, share = passed + EXPONENTIAL[-1], uniform(rng)
+    return passed + interpolate(EXPONENTIAL, share * CELLS)
 
 
 @lean_kernel
 def exponential(rng: np.ndarray) -> float:
-    passed, position = 0.0, uniform(rng) * CELLS
-    while position >= CELLS - TAIL:  # It has no memory: the tail is the whole, moved.
-        passed, position = passed + EXPONENTIAL[-1], uniform(rng) * CELLS
-    return passed + interpolate(EXPONENTIAL, position)
+    return to_exponential(rng, uniform(rng))
 
 
 @lean_kernel
-def normal(rng: np.ndarray) -> float:
-    position = uniform(rng) * CELLS - TAIL
+def to_normal(rng: np.ndarray, share: float) -> float:
+    position = share * CELLS - TAIL
     if 0 <= position < CELLS - 2 * TAIL:
         return interpolate(NORMAL, position)
-    edge = NORMAL[-1]
+    edge = np.float64(NORMAL[-1])
     while True:  # Marsaglia's method for the tail.
         excess = exponential(rng) / edge
         if 2 * exponential(rng) > excess * excess:
@@ -97,17 +115,28 @@ def normal(rng: np.ndarray) -> float:
 
 
 @lean_kernel
-def lognormal(rng: np.ndarray, shape: float) -> float:
-    return math.exp(shape * normal(rng))
+def exp(x: float) -> float:
+    """To about twelve digits, by arithmetic alone: a machine's own `exp` differs in the last bit."""
+    x /= 256
+    value = 1 + x * (1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x * (1 / 720))))))
+    for _ in range(8):
+        value *= value
+    return value
 
 
 @lean_kernel
-def weighted(rng: np.ndarray, cumulative: np.ndarray) -> int:
-    """An index, drawn by a binary search that has no branch to mispredict."""
-    mark, first, span = uniform(rng) * cumulative[-1], 0, len(cumulative)
+def lognormal(rng: np.ndarray, shape: float) -> float:
+    return exp(shape * to_normal(rng, uniform(rng)))
+
+
+@kernel
+def weighted(rng: np.ndarray, cumulative: np.ndarray, count: int) -> np.ndarray:
+    """`count` indices. Their binary searches run side by side, which leaves no branch to mispredict."""
+    marks, first, span = uniforms(rng, count), np.zeros(count, np.uint32), len(cumulative)
     while span > 1:
         half = span >> 1
-        first += half * (cumulative[np.uint64(first + half - 1)] <= mark)
+        for draw in range(count):
+            first[draw] += half * (cumulative[np.uint32(first[draw] + half - 1)] <= marks[draw])
         span -= half
     return first
 
@@ -159,16 +188,22 @@ def draw_poisson(rng: np.ndarray, kind: int, window: float, nodes: int, requests
         if kind == STEADY:
             total += exponential(rng)
         else:
-            total += normal(rng) ** 2
+            total += to_normal(rng, uniform(rng)) ** 2
             median[node] = 4.0 if uniform(rng) < 0.25 else 60.0
         cumulative[node] = total
-    shape, now = 0.9 if kind == STEADY else 0.5, 0.0
-    for request in requests:
-        now += on_grid(exponential(rng))
-        request.node, request.arrival = weighted(rng, cumulative), now
-        request.deadline = shape * normal(rng)
-    for request in requests:  # On their own, the calls of `exp` overlap.
-        request.deadline = request.arrival + on_grid(median[request.node] * math.exp(request.deadline))
+    for node in range(nodes):
+        cumulative[node] /= total
+    count, shape, now = len(requests), 0.9 if kind == STEADY else 0.5, 0.0
+    node_of, gap, stretch = weighted(rng, cumulative, count), uniforms(rng, count), uniforms(rng, count)
+    for index in range(count):
+        stretch[index] = shape * to_normal(rng, stretch[index])
+    for index in range(count):  # On its own, this loop is vectorised.
+        stretch[index] = exp(stretch[index])
+    for index in range(count):
+        now += on_grid(to_exponential(rng, gap[index]))
+        request = requests[index]
+        request.node, request.arrival = node_of[index], now
+        request.deadline = now + on_grid(median[node_of[index]] * stretch[index])
 
 
 @kernel
@@ -226,7 +261,7 @@ class Slots(NamedTuple):
 
 @kernel
 def draw_instances(recipe: Recipe, keys: np.ndarray, rows: np.ndarray, slots: Slots) -> None:
-    """Draw into each of `rows` the instance of its key: seed, episode and stream."""
+    """Draw into each of `rows` the instance of its key (seed, episode, stream), and count the episode."""
     rng = np.empty(4, np.uint64)
     for row in rows:
         seed_state(rng, keys[row, 0], keys[row, 1], keys[row, 2])
@@ -240,3 +275,4 @@ def draw_instances(recipe: Recipe, keys: np.ndarray, rows: np.ndarray, slots: Sl
         draw_costs(rng, recipe.costs, parent, slots.cost[row, :nodes])
         draw_requests(rng, recipe.process, recipe.window, parent, slots.requests[row, : recipe.requests])
         slots.size[row, 0], slots.size[row, 1] = nodes, recipe.requests
+        keys[row, 1] += np.uint64(1)
