@@ -1,0 +1,98 @@
+"""A distribution over rooted subtrees, and the tree sweeps as differentiable torch functions."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import torch
+from torch.nn.functional import logsigmoid
+
+from mlapd_agents import passes
+from mlapd_agents.features import Forest
+from mlapd_agents.network import Backend
+
+
+def to_numpy(tensor: torch.Tensor) -> np.ndarray:
+    return tensor.detach().cpu().contiguous().numpy()
+
+
+class Sweep(torch.autograd.Function):
+    """A linear sweep, whose gradient is the sweep the other way."""
+
+    @staticmethod
+    def forward(ctx: Any, there: Callable, back: Callable, values: torch.Tensor, *tree: np.ndarray) -> torch.Tensor:
+        ctx.back, ctx.tree = back, tree
+        return torch.from_numpy(there(to_numpy(values), *tree)).to(values.device)
+
+    @staticmethod
+    def backward(ctx: Any, grad: torch.Tensor) -> tuple[torch.Tensor | None, ...]:
+        return None, None, torch.from_numpy(ctx.back(to_numpy(grad), *ctx.tree)).to(grad.device), None, None
+
+
+class Pooled(torch.autograd.Function):
+    @staticmethod
+    def forward(ctx: Any, scores: torch.Tensor, above: np.ndarray) -> torch.Tensor:
+        logits = torch.from_numpy(passes.pooled(to_numpy(scores), above, True)).to(scores.device)
+        ctx.above, ctx.slope = above, to_numpy(logits.sigmoid())
+        return logits
+
+    @staticmethod
+    def backward(ctx: Any, grad: torch.Tensor) -> tuple[torch.Tensor, None]:
+        summed = passes.sum_down(to_numpy(grad[:, None]), ctx.above, ctx.slope)
+        return torch.from_numpy(summed[:, 0]).to(grad.device), None
+
+
+TORCH = Backend(
+    affine=torch.addmm,
+    relu=torch.relu_,
+    join=torch.cat,
+    sum_up=partial(Sweep.apply, passes.sum_up, passes.sum_down),
+    sum_down=partial(Sweep.apply, passes.sum_down, passes.sum_up),
+)
+
+
+class Subtrees:
+    """Each subtree of live nodes that holds the due paths has a chance in proportion to exp(its total score).
+
+    That factors from the root down: once its parent is in, a node joins with the sigmoid of its pooled score.
+    """
+
+    def __init__(self, forest: Forest, scores: torch.Tensor, shape: tuple[int, ...]):
+        self.forest, self.scores, self.shape = forest, scores, shape
+        self.logits = Pooled.apply(scores, forest.above)
+
+    def get_actions(self, deterministic: bool = False) -> torch.Tensor:
+        return self.mode() if deterministic else self.sample()
+
+    def sample(self) -> torch.Tensor:
+        return self._actions(to_numpy(torch.rand_like(self.logits) < self.logits.sigmoid()))
+
+    def mode(self) -> torch.Tensor:
+        return self._actions(passes.pooled(to_numpy(self.scores), self.forest.above, False) > 0)
+
+    def log_prob(self, actions: torch.Tensor) -> torch.Tensor:
+        """Bits on due paths, at nodes that are not live, and below a node that is left out play no part."""
+        forest = self.forest
+        chosen = passes.rooted(forest.forced | (to_numpy(actions)[forest.row, forest.node] > 0), forest.above)
+        decided = chosen[forest.above] & ~forest.forced
+        return self.per_row(logsigmoid(self.logits * self._tensor(2 * chosen - 1)) * self._tensor(decided))
+
+    def entropy(self) -> torch.Tensor:
+        forest, free = self.forest, self._tensor(~self.forest.forced)
+        joins, stays_out = logsigmoid(self.logits), logsigmoid(-self.logits)
+        inside = TORCH.sum_down((joins * free)[:, None], forest.above, np.ones_like(forest.share))[:, 0]
+        decided = inside[forest.above].exp() * free
+        return self.per_row(-decided * (joins.exp() * joins + stays_out.exp() * stays_out))
+
+    def per_row(self, values: torch.Tensor) -> torch.Tensor:
+        rows = torch.as_tensor(self.forest.row, device=values.device)
+        return values.new_zeros(self.shape[0]).index_add(0, rows, values)
+
+    def _actions(self, chosen: np.ndarray) -> torch.Tensor:
+        forest, actions = self.forest, np.zeros(self.shape, np.float32)
+        actions[forest.row, forest.node] = passes.rooted(forest.forced | chosen, forest.above)
+        return self._tensor(actions)
+
+    def _tensor(self, values: np.ndarray) -> torch.Tensor:
+        return torch.as_tensor(values).to(self.scores)

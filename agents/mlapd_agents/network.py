@@ -1,0 +1,43 @@
+"""The network that all nodes share, written once for NumPy arrays and torch tensors."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mlapd_agents.features import FEATURES, Forest
+
+ROUNDS = 2  # Of messages up and down the tree.
+
+
+class Backend(NamedTuple):
+    affine: Callable[[Any, Any, Any], Any]  # bias + inputs @ matrix
+    relu: Callable[[Any], Any]
+    join: Callable[[list[Any], int], Any]
+    sum_up: Callable[[Any, np.ndarray, np.ndarray], Any]
+    sum_down: Callable[[Any, np.ndarray, np.ndarray], Any]
+
+
+def shapes(width: int) -> dict[str, tuple[int, ...]]:
+    """Each weight's name and shape."""
+    message = width // 4
+    layers = {"embed": (FEATURES, width), "score": (width, 1)}
+    for step in range(ROUNDS):
+        layers |= {f"up{step}": (width, message), f"down{step}": (width + message, message)}
+        layers[f"mix{step}"] = (width + 2 * message, width)
+    return layers | {f"{name}_bias": shape[1:] for name, shape in layers.items()}
+
+
+def score_nodes(weights: Mapping[str, Any], forest: Forest, features: Any, backend: Backend) -> tuple[Any, Any]:
+    """Each live node's score, and the hidden state that it comes from."""
+
+    def layer(name: str, *inputs: Any) -> Any:
+        joined = backend.join(list(inputs), 1) if len(inputs) > 1 else inputs[0]
+        return backend.affine(weights[f"{name}_bias"], joined, weights[name])
+
+    state, fading = backend.relu(layer("embed", features)), np.full_like(forest.share, 0.5)
+    for step in range(ROUNDS):
+        below = backend.sum_up(layer(f"up{step}", state), forest.above, forest.share)
+        above = backend.sum_down(layer(f"down{step}", state, below), forest.above, fading)
+        state = state + backend.relu(layer(f"mix{step}", state, below, above))
+    return layer("score", state)[:, 0], state
