@@ -21,7 +21,9 @@ class Sweep(torch.autograd.Function):
     """A linear sweep, whose gradient is the sweep the other way."""
 
     @staticmethod
-    def forward(ctx: Any, there: Callable, back: Callable, values: torch.Tensor, *tree: np.ndarray) -> torch.Tensor:
+    def forward(
+        ctx: Any, there: Callable, back: Callable, values: torch.Tensor, *tree: np.ndarray
+    ) -> torch.Tensor:
         ctx.back, ctx.tree = back, tree
         return torch.from_numpy(there(to_numpy(values), *tree)).to(values.device)
 

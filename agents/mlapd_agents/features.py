@@ -204,4 +204,12 @@ def _describe(seen: Seen) -> tuple[np.ndarray, ...]:
             for column, value in enumerate(flags + deadlines + expected + costs + history):
                 ratios[count, column] = value
             count += 1
-    return rows[:count], nodes[:count], aboves[:count], forced[:count], share[:count], weight[:count], ratios[:count]
+    return (
+        rows[:count],
+        nodes[:count],
+        aboves[:count],
+        forced[:count],
+        share[:count],
+        weight[:count],
+        ratios[:count],
+    )

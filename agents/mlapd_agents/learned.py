@@ -33,7 +33,11 @@ class Learned(BasePolicy):
         return self.predict(observation)[0]
 
     def predict(
-        self, observation: Observation, state: Any = None, episode_start: Any = None, deterministic: bool = True
+        self,
+        observation: Observation,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
     ) -> tuple[np.ndarray, Any]:
         batch = {key: value.reshape(-1, value.shape[-1]) for key, value in observation.items()}
         live = forest(batch)

@@ -28,7 +28,9 @@ def shapes(width: int) -> dict[str, tuple[int, ...]]:
     return layers | {f"{name}_bias": shape[1:] for name, shape in layers.items()}
 
 
-def score_nodes(weights: Mapping[str, Any], forest: Forest, features: Any, backend: Backend) -> tuple[Any, Any]:
+def score_nodes(
+    weights: Mapping[str, Any], forest: Forest, features: Any, backend: Backend
+) -> tuple[Any, Any]:
     """Each live node's score, and the hidden state that it comes from."""
 
     def layer(name: str, *inputs: Any) -> Any:

@@ -36,7 +36,9 @@ def pooled(scores: np.ndarray, above: np.ndarray, soft: bool) -> np.ndarray:
     result = scores.copy()
     for node in range(len(above) - 1, -1, -1):
         if above[node] >= 0:
-            result[above[node]] += max(result[node], 0) + (np.log1p(np.exp(-abs(result[node]))) if soft else 0)
+            result[above[node]] += max(result[node], 0) + (
+                np.log1p(np.exp(-abs(result[node]))) if soft else 0
+            )
     return result
 
 

@@ -50,17 +50,23 @@ class TreePolicy(BasePolicy):
         parts = self.node_value(state)
         pending = subtrees.per_row(parts[:, 0] * torch.as_tensor(live.weight).to(state) + parts[:, 1] / 20)
         arrived = counts(batch["arrivals"]).sum(1)
-        age = torch.as_tensor(np.stack([arrived / (arrived + 200) * 4, np.tanh(arrived / 100)], 1) - 1).to(state)
+        age = torch.as_tensor(np.stack([arrived / (arrived + 200) * 4, np.tanh(arrived / 100)], 1) - 1).to(
+            state
+        )
         roots = state.new_zeros(len(age), self.width)
         roots[live.row[live.above < 0]] = state.detach()[live.above < 0] / 10
         return subtrees, pending[:, None] + 10 * self.future_value(torch.cat([roots, age], 1))
 
-    def forward(self, obs: Any, deterministic: bool = False) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor]:
+    def forward(
+        self, obs: Any, deterministic: bool = False
+    ) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor]:
         subtrees, values = self.assess(obs)
         actions = subtrees.get_actions(deterministic)
         return actions, values, subtrees.log_prob(actions)
 
-    def evaluate_actions(self, obs: Any, actions: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor]:
+    def evaluate_actions(
+        self, obs: Any, actions: torch.Tensor
+    ) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor]:
         subtrees, values = self.assess(obs)
         return values, subtrees.log_prob(actions), subtrees.entropy()
 
@@ -81,7 +87,10 @@ class TreePolicy(BasePolicy):
         return Learned(self.actor_weights())
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
-        return super()._get_constructor_parameters() | {"lr_schedule": self._dummy_schedule, "width": self.width}
+        return super()._get_constructor_parameters() | {
+            "lr_schedule": self._dummy_schedule,
+            "width": self.width,
+        }
 
 
 def _initial(name: str, shape: tuple[int, ...]) -> nn.Parameter:

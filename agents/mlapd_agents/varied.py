@@ -27,7 +27,11 @@ def _make(rng: np.random.Generator) -> Instance:
     clumping = rng.choice([1, 1, 0.3])
     arrivals = rng.gamma(clumping, 1 / clumping, count).cumsum()
     kinds = rng.lognormal(0, rng.uniform(0, 1.5), rng.integers(1, 6))  # Classes of service.
-    kind = rng.integers(len(kinds), size=len(tree))[nodes] if rng.random() < 0.3 else rng.integers(len(kinds), size=count)
+    kind = (
+        rng.integers(len(kinds), size=len(tree))[nodes]
+        if rng.random() < 0.3
+        else rng.integers(len(kinds), size=count)
+    )
     median = np.exp(rng.uniform(np.log(5), np.log(count / 2)))
     windows = median * kinds[kind] / kinds.mean() * rng.lognormal(0, rng.choice([0, 0.3, 0.9]), count)
     deadlines = arrivals + windows

@@ -1,7 +1,11 @@
 """A problem solved by HiGHS: as a linear program, and by branching if that is not enough."""
 
 import math
+import signal
+import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import highspy
@@ -12,7 +16,6 @@ from mlapd_gym.optimum.program import Program, build
 
 DEAREST = 20  # HiGHS's tolerances are absolute, so the dearest variable is scaled to about 2**DEAREST.
 FINEST = 2.0**-16  # A scaled cost below this is too near those tolerances for a proof.
-MARGIN = 1e-9  # The share that is taken off a bound found in floating point.
 
 
 class Outcome(NamedTuple):
@@ -42,7 +45,7 @@ def optimise(problem: Problem, deadline: float) -> Outcome:
             values = np.array(highs.getSolution().col_value)
     resolved = bool(((cost >= FINEST) | (program.cost == 0)).all())
     plan = problem.first + program.choices(values)
-    return Outcome(plan, math.ldexp(bound, exponent) * (1 - MARGIN), proven and resolved)
+    return Outcome(plan, math.ldexp(bound, exponent), proven and resolved)
 
 
 def _load(program: Program, cost: np.ndarray) -> Any:
@@ -71,5 +74,26 @@ def _run(highs: Any, deadline: float, **options: Any) -> bool:
     for name, value in (options | {"time_limit": max(deadline - time.monotonic(), 0.0)}).items():
         if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
             raise RuntimeError(f"HiGHS refused the option {name}={value!r}")
-    highs.run()
+    with _interruptible(highs):
+        highs.run()
     return highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+
+
+@contextmanager
+def _interruptible(highs: Any) -> Iterator[None]:
+    """Let Ctrl-C stop a long run. HiGHS swallows an exception from a callback, so the signal is held and sent again."""
+    in_main = threading.current_thread() is threading.main_thread()
+    if highs.getNumCol() < 2000 or not in_main or not callable(signal.getsignal(signal.SIGINT)):
+        yield
+        return
+    held: list[int] = []
+    previous = signal.signal(signal.SIGINT, lambda number, _: held.append(number))
+    for callback in (highs.cbSimplexInterrupt, highs.cbMipInterrupt):
+        callback.subscribe(lambda event: event.interrupt(bool(held)))
+    try:
+        yield
+    finally:
+        highs.clearCallbacks()
+        signal.signal(signal.SIGINT, previous)
+        if held:
+            signal.raise_signal(signal.SIGINT)

@@ -8,10 +8,17 @@ import numpy as np
 
 from mlapd_gym.errors import InputError, positive
 from mlapd_gym.optimum.bounds import lower_bound
-from mlapd_gym.optimum.exact import MARGIN, optimise
-from mlapd_gym.optimum.plans import Problem, plan_cost, visits
+from mlapd_gym.optimum.exact import Outcome, optimise
+from mlapd_gym.optimum.lagrange import ascend
+from mlapd_gym.optimum.program import build, program_size
+from mlapd_gym.optimum.stretches import improve
+from mlapd_gym.optimum.plans import Problem, forced_cost, plan_cost, visits
 from mlapd_gym.optimum.reduction import pieces, reduce
 from mlapd_gym.problem import Instance, Schedule, Service, verify
+
+MARGIN = 1e-9  # The share that is taken off a bound found in floating point.
+SIZE_A_SECOND = 4_000  # About how large a program HiGHS can be trusted with, for each second that it has.
+MAX_SIZE = 30_000_000  # Past this, not even the bound's program is built.
 
 
 @dataclass(frozen=True)
@@ -34,13 +41,13 @@ def solve(instance: Instance, time_limit: float | None = None) -> Optimum:
     deadline = time.monotonic() + limit
     problem, times = _discretise(instance)
     reduction = reduce(problem)
-    groups = sorted(pieces(reduction.problem), key=len)
-    plan, bound, proven = reduction.problem.last.copy(), reduction.paid, True
-    for group in groups:
-        piece = reduction.problem.take(group)
-        outcome = optimise(piece, deadline)
-        plan[group], proven = outcome.plan, proven and outcome.proven
-        bound += plan_cost(piece, outcome.plan) if outcome.proven else outcome.bound
+    core, plan, bound, proven = reduction.problem, reduction.problem.last.copy(), reduction.paid, True
+    left = len(plan)
+    for group in sorted(pieces(core), key=len):
+        piece, share = core.take(group), 2 * len(group) / (len(group) + left)
+        outcome = _solve_piece(piece, share * (deadline - time.monotonic()))
+        plan[group], proven, left = outcome.plan, proven and outcome.proven, left - len(group)
+        bound += outcome.bound
     schedule = _schedule(instance, times, *visits(problem, reduction.expand(plan)))
     cost = verify(instance, schedule)
     bound = (
@@ -49,6 +56,31 @@ def solve(instance: Instance, time_limit: float | None = None) -> Optimum:
         else min(cost, max(_round_up(bound * (1 - MARGIN), problem.cost), lower_bound(instance)))
     )
     return Optimum(cost, bound, bound == cost, schedule)
+
+
+def _solve_piece(problem: Problem, seconds: float) -> Outcome:
+    """By HiGHS if it stands a chance, and otherwise, or if it fails, by a bound and a plan found apart."""
+    if seconds == math.inf:
+        return optimise(problem, math.inf)
+    deadline, size = time.monotonic() + seconds, program_size(problem)
+    outcomes = []
+    if size <= SIZE_A_SECOND * seconds:
+        outcomes.append(optimise(problem, deadline - 0.2 * seconds))
+        if outcomes[0].proven:
+            return outcomes[0]
+    outcomes.append(Outcome(problem.last, forced_cost(problem), False))
+    if size <= min(MAX_SIZE, 1000 * SIZE_A_SECOND * seconds):
+        program = build(problem)
+        bound, usage = ascend(program, (deadline + 3 * time.monotonic()) / 4)
+        outcomes.append(Outcome(problem.first + program.choices(usage), bound, False))
+
+    def cheapest() -> np.ndarray:
+        return min((outcome.plan for outcome in outcomes), key=lambda plan: plan_cost(problem, plan))
+
+    outcomes.append(Outcome(improve(problem, cheapest(), deadline), 0.0, False))
+    if size <= 10 * SIZE_A_SECOND * (deadline - time.monotonic()):
+        outcomes.append(optimise(problem, deadline))
+    return Outcome(cheapest(), max(outcome.bound for outcome in outcomes), outcomes[-1].proven)
 
 
 def _discretise(instance: Instance) -> tuple[Problem, np.ndarray]:
