@@ -34,6 +34,15 @@ def write_atomically(path: PathLike, content: str | bytes) -> None:
             draft.unlink()
 
 
+def check_writable(path: Path) -> None:
+    """Fail now, and not after long work, if a file cannot go there."""
+    folder = next(folder for folder in path.absolute().parents if os.path.exists(folder))
+    if os.path.isdir(path):
+        raise InputError(f"{path}: cannot be written: it is a folder")
+    if not folder.is_dir() or not os.access(folder, os.W_OK):
+        raise InputError(f"{path}: cannot be written: {folder} is not a folder that you may write to")
+
+
 def read_bytes(path: PathLike) -> bytes:
     try:
         if os.path.getsize(path) > MAX_FILE_BYTES:

@@ -34,7 +34,7 @@ class Seen(NamedTuple):
 
 
 class Forest(NamedTuple):
-    """The live nodes of a batch, which are those with an active request at or below them. Parents come first."""
+    """A batch's live nodes: those with an active request at or below them. Parents come first."""
 
     row: np.ndarray
     node: np.ndarray
@@ -109,7 +109,7 @@ def _gather(seen: Seen, row: int, order: np.ndarray, cost: np.ndarray) -> tuple[
 
 @kernel
 def _due_within(sums: np.ndarray, node: int, span: float) -> float:
-    """Per unit of time elapsed, about how many requests will both arrive and fall due in a subtree in `span`."""
+    """The requests to expect in a subtree that arrive and fall due within `span`, times `elapsed`."""
     total = 0.0
     for bin in range(len(WINDOWS)):
         total += sums[node, bin] * span**3 / (span + 0.75 * WINDOWS[bin]) ** 2

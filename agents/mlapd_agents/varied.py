@@ -19,7 +19,8 @@ def _tree(rng: np.random.Generator) -> Tree:
 
 
 def _make(rng: np.random.Generator) -> Instance:
-    tree, count = _tree(rng), 200 * int(rng.integers(1, 4))
+    tree, median = _tree(rng), np.exp(rng.uniform(np.log(5), np.log(1000)))  # The median window, in arrivals.
+    count = int(np.clip(median * rng.uniform(2, 8), 200, 3000))
     weight = rng.gamma(rng.choice([0.5, 1, 4]), size=len(tree)) + 1e-9
     if rng.random() < 0.5:
         weight[tree.parent[1:]] = 0  # Requests at the leaves alone.
@@ -32,7 +33,6 @@ def _make(rng: np.random.Generator) -> Instance:
         if rng.random() < 0.3
         else rng.integers(len(kinds), size=count)
     )
-    median = np.exp(rng.uniform(np.log(5), np.log(count / 2)))
     windows = median * kinds[kind] / kinds.mean() * rng.lognormal(0, rng.choice([0, 0.3, 0.9]), count)
     deadlines = arrivals + windows
     if rng.random() < 0.3:  # Deadlines at the close of a period.

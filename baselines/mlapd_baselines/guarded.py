@@ -18,7 +18,7 @@ NEEDS_ARRIVALS = (
 
 
 class Shadow:
-    """A policy playing the same arrivals on its own, and the nodes that it has served and the guard has not."""
+    """A policy playing the same arrivals on its own, and the nodes of its services that are unsent."""
 
     def __init__(self, play: Play):
         self.play, self.unsent = play, set[int]()

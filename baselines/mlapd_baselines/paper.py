@@ -27,7 +27,7 @@ class PaperAlgorithm(BasePolicy):
         finest = max(denominator for _, denominator in ratios)
         self.one = finest << FRACTION_BITS
         self.cost = [numerator * (self.one // denominator) for numerator, denominator in ratios]
-        # Whole costs are what the user meant. Others were rounded to doubles: 0.1 + 0.2 must still tie with 0.3.
+        # Whole costs are exact. Others were rounded to doubles, and 0.1 + 0.2 must still tie with 0.3.
         self._trusted_bits = 96 if finest == 1 else 46
         self._started = True
 

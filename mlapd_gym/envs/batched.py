@@ -12,6 +12,7 @@ from mlapd_gym.envs.episodes import Episodes
 from mlapd_gym.envs.scene import Scene
 from mlapd_gym.envs.single import MLAPDEnv
 from mlapd_gym.errors import InputError, unknown
+from mlapd_gym.simulation.observation import action_masks
 
 RENDER_MODES = ["ansi", "rgb_array"]
 
@@ -105,7 +106,7 @@ class MLAPDVectorEnv(VectorEnv):
 
     def action_masks(self) -> np.ndarray:
         """One row of MaskablePPO's mask for each env."""
-        return self._episodes.action_masks()
+        return action_masks(self._episodes.simulator.observe_all())
 
     def render(self) -> tuple[Any, ...] | None:
         if self.render_mode is None or self._services is None:

@@ -105,11 +105,6 @@ class Episodes:
             self._optima[instance.digest] = best
         return score(cost, best.cost, best.lower_bound, best.exact)
 
-    def action_masks(self) -> np.ndarray:
-        """For each node, whether its bit may be 0 and may be 1. A bit with no effect is pinned."""
-        seen = self.simulator.observe_all()
-        return np.stack([seen["due"] == 0, seen["active"] > 0], axis=-1).reshape(len(seen["due"]), -1)
-
 
 def score(cost: float, opt_cost: float, bound: float, exact: bool) -> dict[str, Any]:
     return {

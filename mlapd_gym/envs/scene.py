@@ -8,6 +8,7 @@ from mlapd_gym.problem import Tree
 from mlapd_gym.problem.numbers import plain
 from mlapd_gym.simulation import durations
 from mlapd_gym.simulation.simulator import Simulator
+from mlapd_gym.text import printable
 
 MAX_INDENT = 40
 
@@ -59,8 +60,3 @@ def preorder(tree: Tree) -> list[int]:
         order.append(stack.pop())
         stack += children[order[-1]]
     return order
-
-
-def printable(text: str) -> str:
-    """A user's text with its control characters spelt out, so that a terminal shows and does not obey them."""
-    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)

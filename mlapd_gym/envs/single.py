@@ -9,6 +9,7 @@ from mlapd_gym.envs.episodes import Episodes
 from mlapd_gym.envs.scene import Scene
 from mlapd_gym.errors import InputError, unknown
 from mlapd_gym.problem import Instance, Request
+from mlapd_gym.simulation.observation import action_masks
 from mlapd_gym.simulation.simulator import FIRST_ROW
 
 RENDER_MODES = ["ansi", "rgb_array", "human"]
@@ -107,7 +108,7 @@ class MLAPDEnv(gym.Env):
 
     def action_masks(self) -> np.ndarray:
         """The mask that MaskablePPO asks for."""
-        return self._episodes.action_masks()[0]
+        return action_masks(self._episodes.simulator.observe(0))
 
     def render(self) -> Any:
         if self.render_mode is None:

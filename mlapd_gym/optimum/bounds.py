@@ -1,6 +1,5 @@
 """A lower bound that needs no solver, and the ratio that rests on a bound."""
 
-import math
 from fractions import Fraction
 
 import numpy as np
@@ -39,6 +38,5 @@ def lower_bound(instance: Instance) -> float:
 
 
 def competitive_ratio(cost: float, bound: float) -> float:
-    if bound == 0:
-        return 1.0 if cost == 0 else math.inf
-    return cost / bound
+    """A bound is 0 only where every request's path is free, and then so is every service."""
+    return cost / bound if bound else 1.0

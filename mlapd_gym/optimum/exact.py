@@ -81,7 +81,7 @@ def _run(highs: Any, deadline: float, **options: Any) -> bool:
 
 @contextmanager
 def _interruptible(highs: Any) -> Iterator[None]:
-    """Let Ctrl-C stop a long run. HiGHS swallows an exception from a callback, so the signal is held and sent again."""
+    """Let Ctrl-C stop a long run. HiGHS swallows a callback's exception, so the signal is sent again."""
     in_main = threading.current_thread() is threading.main_thread()
     if highs.getNumCol() < 2000 or not in_main or not callable(signal.getsignal(signal.SIGINT)):
         yield

@@ -10,10 +10,10 @@ from mlapd_gym.errors import InputError, positive
 from mlapd_gym.optimum.bounds import lower_bound
 from mlapd_gym.optimum.exact import Outcome, optimise
 from mlapd_gym.optimum.lagrange import ascend
-from mlapd_gym.optimum.program import build, program_size
-from mlapd_gym.optimum.stretches import improve
 from mlapd_gym.optimum.plans import Problem, forced_cost, plan_cost, visits
+from mlapd_gym.optimum.program import build, program_size
 from mlapd_gym.optimum.reduction import pieces, reduce
+from mlapd_gym.optimum.stretches import improve
 from mlapd_gym.problem import Instance, Schedule, Service, verify
 
 MARGIN = 1e-9  # The share that is taken off a bound found in floating point.

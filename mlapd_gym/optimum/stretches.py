@@ -13,7 +13,7 @@ GOLDEN = 0.618034  # Moving the cuts by this share of a stretch puts them where 
 
 
 def improve(problem: Problem, plan: np.ndarray, deadline: float) -> np.ndarray:
-    """Sweep until `deadline`, with longer stretches whenever the gain fades, and stop if one would be the whole."""
+    """Sweep, with longer stretches whenever the gain fades, until `deadline` or until one is the whole."""
     length, shift, idle, cost = FIRST_STRETCH, 0.0, 0, plan_cost(problem, plan)
     while time.monotonic() < deadline:
         instants, nodes = visits(problem, plan)

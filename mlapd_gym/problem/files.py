@@ -33,8 +33,8 @@ def load_instance(path: PathLike) -> Instance:
         raise InputError(f"{path}: {error}") from None
 
 
-def save_instance(instance: Instance, path: PathLike) -> None:
-    """Write the file atomically, one node or request to a line."""
+def save_instance(instance: Instance, path: PathLike, notes: dict[str, Any] | None = None) -> None:
+    """Write the file atomically, one node or request to a line. Loading ignores the `notes`."""
     tree = instance.tree
     quoted = [json.dumps(name) for name in tree.ids] + ["null"]  # The root's parent is index -1.
     nodes = ",\n".join(
@@ -46,6 +46,8 @@ def save_instance(instance: Instance, path: PathLike) -> None:
         for node, arrival, deadline in instance.table.tolist()
     )
     head = f'"format": "{FORMAT}", "version": {VERSION}, "name": {json.dumps(instance.name)}'
+    if notes:
+        head += f',\n "notes": {json.dumps(notes)}'
     write_atomically(path, f'{{{head},\n "nodes": [\n{nodes}\n ],\n "requests": [\n{requests}\n ]}}\n')
 
 

@@ -1,7 +1,7 @@
 """The dynamics, as kernels over rows of independent episodes. The single env is a batch of one row.
 
 The observation is part of the state, in `planes` and `scalars`, and each event rewrites only what it changes.
-Lists grow by writing an entry and then adding a truth value to their length: a processor could not predict a branch.
+A list grows by writing an entry and adding a truth value to its length, since a branch would be mispredicted.
 """
 
 import math

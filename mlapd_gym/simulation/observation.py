@@ -46,3 +46,9 @@ def by_deadline(observation: Observation) -> list[int]:
     """The nodes with an active request in one observation, by earliest deadline and then by index."""
     rank = observation["rank"]
     return rank.argsort(kind="stable")[: np.count_nonzero(observation["active"])].tolist()
+
+
+def action_masks(observation: Observation) -> np.ndarray:
+    """MaskablePPO's mask: whether each node's bit may be 0, and may be 1. A bit with no effect is pinned."""
+    pairs = np.stack([observation["due"] == 0, observation["active"] > 0], axis=-1)
+    return pairs.reshape(*pairs.shape[:-2], -1)

@@ -1,5 +1,11 @@
 """Workloads, their parts, and the presets."""
 
+from mlapd_gym.workloads.hard import (
+    against_double,
+    against_double_on_paths,
+    against_eagerness,
+    against_laziness,
+)
 from mlapd_gym.workloads.parts import (
     any_costs,
     any_requests,
@@ -22,6 +28,10 @@ __all__ = [
     "Generated",
     "Mixture",
     "Workload",
+    "against_double",
+    "against_double_on_paths",
+    "against_eagerness",
+    "against_laziness",
     "any_costs",
     "any_requests",
     "bursts",

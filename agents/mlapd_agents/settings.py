@@ -1,0 +1,44 @@
+"""The settings of a training run."""
+
+from dataclasses import dataclass
+
+from mlapd_gym.errors import InputError, positive, whole
+
+
+@dataclass(frozen=True)
+class Settings:
+    steps: int = 1_000_000
+    """Env steps in all. The learning rate falls to zero over them."""
+    seed: int = 0
+    width: int = 48
+    """Of the network that the nodes share."""
+    envs: int = 256
+    rollout: int = 16
+    """Steps of each env between updates."""
+    batch: int = 1024
+    learning_rate: float = 6e-3
+    gae_lambda: float = 0.8
+    entropy: float = 0.005
+    """The weight of the entropy bonus."""
+    validate_every: int = 50_000
+    """Steps between validations, each of which also saves a checkpoint."""
+    validation_episodes: int = 50
+    """For each workload."""
+
+    def __post_init__(self) -> None:
+        limits = {
+            "steps": (1, 10**12),
+            "seed": (0, 2**63),
+            "width": (4, 4096),
+            "envs": (1, 65_536),
+            "rollout": (2, 65_536),
+            "batch": (2, 10**7),
+            "validate_every": (1, 10**12),
+            "validation_episodes": (1, 100_000),
+        }
+        for name, (low, high) in limits.items():
+            whole(name, getattr(self, name), low, high)
+        positive("learning_rate", self.learning_rate)
+        positive("entropy", self.entropy, or_zero=True)
+        if positive("gae_lambda", self.gae_lambda, or_zero=True) > 1:
+            raise InputError(f"gae_lambda must be at most 1, not {self.gae_lambda}")

@@ -1,0 +1,157 @@
+"""`train`: PPO on the tree policy, with validation, checkpoints and resuming."""
+
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3 import PPO
+from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
+from torch.utils import tensorboard  # noqa: F401  (SB3 would only assert that it is there.)
+
+from mlapd_agents import folder
+from mlapd_agents.learned import Learned
+from mlapd_agents.settings import Settings
+from mlapd_agents.tree_policy import TreePolicy
+from mlapd_agents.validation import Validation, split
+from mlapd_agents.vec_env import BatchedVecEnv
+from mlapd_gym import InputError
+from mlapd_gym.evaluation.targets import Given, named
+from mlapd_gym.storage import PathLike, exclusive, package_versions
+from mlapd_gym.workloads.workload import Source
+
+Description = dict[str, Any]
+
+
+def train(
+    targets: Sequence[Given] | Mapping[str, Given],
+    out: PathLike,
+    settings: Settings | None = None,
+    progress: Callable[[Description], Any] = lambda description: None,
+) -> Learned:
+    """Train in the folder `out`, or go on where a run there stopped. Returns the best policy."""
+    out, settings, targets = Path(out), settings or Settings(), named(targets)
+    data = split(targets, settings.validation_episodes)
+    description: Description = {
+        "targets": list(targets),
+        "targets_sha256": data.digest,
+        "settings": asdict(settings),
+        "seed": settings.seed,
+        "steps": 0,
+        "seconds": 0.0,
+        "best": None,
+        "history": [],
+    }
+    with exclusive(out):
+        saved, description = _resume(out, description)
+        begun = time.monotonic() - description["seconds"]
+        validation = Validation(data.validation)
+        description["versions"] = package_versions("torch", "stable-baselines3")
+        description["validation"] = {
+            "episodes": len(data.validation),
+            "held_out": data.held_out,
+            "opt_exact": validation.exact,
+            "waterfall": validation.waterfall,
+        }
+        model = _model(data.training, settings, description["steps"])
+        policy: Any = model.policy
+        _restore(policy, saved)
+        best = saved.get("best") or policy.actor_weights()
+        model.set_logger(Logger(None, [TensorBoardOutputFormat(str(out / "tensorboard"))]))
+        try:
+            while (before := model.num_timesteps) < settings.steps:
+                model.lr_schedule = lambda _: settings.learning_rate * (1 - before / settings.steps)
+                model.learn(settings.envs * settings.rollout, reset_num_timesteps=False, log_interval=None)
+                steps = model.num_timesteps
+                description |= {"steps": steps, "seconds": round(time.monotonic() - begun, 1)}
+                if (
+                    steps >= settings.steps
+                    or steps // settings.validate_every > before // settings.validate_every
+                ):
+                    ratio = validation.mean_ratio(policy.export())
+                    entry = {"steps": steps, "seconds": description["seconds"], "ratio": ratio}
+                    description["history"].append(entry)
+                    if not description["best"] or ratio < description["best"]["ratio"]:
+                        description["best"], best = entry, policy.actor_weights()
+                    _save(out, policy, best, description)
+                    model.logger.record("validation/ratio", ratio)
+                    model.logger.record("validation/waterfall", validation.waterfall)
+                    model.logger.dump(steps)
+                progress(description)
+        except KeyboardInterrupt:
+            _save(out, policy, best if description["best"] else policy.actor_weights(), description)
+            raise
+        finally:
+            model.logger.close()
+        _save(out, policy, best, description)
+    return Learned(best)
+
+
+def _model(source: Source, settings: Settings, steps: int) -> PPO:
+    """Seeds are scrambled, so that neither `compare` nor a resumed run meets the same episodes."""
+    torch_seed, env_seed = (
+        np.random.SeedSequence([settings.seed, steps]).generate_state(2, np.uint64).tolist()
+    )
+    torch.manual_seed(torch_seed)
+    np.random.seed(torch_seed % 2**32)  # noqa: NPY002  (SB3 shuffles its batches with it.)
+    env = BatchedVecEnv("MLAPD-v0", settings.envs, workload=source, reward="regret", opt="off")
+    env.seed(env_seed >> 2)
+    model = PPO(
+        TreePolicy,  # type: ignore[arg-type]
+        env,
+        n_steps=settings.rollout,
+        batch_size=min(settings.batch, settings.envs * settings.rollout),
+        n_epochs=1,  # Fresh steps cost less than a second look at old ones.
+        gamma=1.0,  # Discounting would reward putting services off.
+        gae_lambda=settings.gae_lambda,
+        ent_coef=settings.entropy,
+        policy_kwargs={"width": settings.width},
+        device="cpu",
+    )
+    model.num_timesteps = steps
+    return model
+
+
+def _resume(out: Path, new: Description) -> tuple[dict[str, folder.Arrays], Description]:
+    if not (out / folder.CHECKPOINT).exists():
+        if (out / folder.DESCRIPTION).exists() or (out / folder.WEIGHTS).exists():
+            raise InputError(f"{out}: holds a policy but no checkpoint to resume from; choose another folder")
+        return {}, new
+    if (out / folder.DESCRIPTION).exists():
+        folder.read_description(out)  # Refuses a newer version.
+    saved, old = folder.read_checkpoint(out)
+    if old["targets_sha256"] != new["targets_sha256"] and old["settings"] | {"steps": 0} == new[
+        "settings"
+    ] | {"steps": 0}:
+        raise InputError(
+            f"{out}: holds a run on other targets ({', '.join(old['targets'])}); choose another folder"
+        )
+    for name, value in new["settings"].items():
+        if name != "steps" and old["settings"][name] != value:
+            raise InputError(
+                f"{out}: holds a run with {name}={old['settings'][name]}, not {value}; choose another folder"
+            )
+    return saved, old | {"settings": new["settings"]}
+
+
+def _save(out: Path, policy: TreePolicy, best: folder.Arrays, description: Description) -> None:
+    groups = {"best": best, "latest": {name: value.numpy() for name, value in policy.state_dict().items()}}
+    for index, moments in policy.optimizer.state_dict()["state"].items():
+        groups[str(index)] = {name: value.numpy() for name, value in moments.items()}
+    folder.write_checkpoint(out, groups, description)
+    folder.write_weights(out, best)
+    folder.write_description(out, description)
+
+
+def _restore(policy: TreePolicy, saved: dict[str, folder.Arrays]) -> None:
+    if saved:
+        tensors = {
+            group: {name: torch.tensor(value) for name, value in arrays.items()}
+            for group, arrays in saved.items()
+        }
+        policy.load_state_dict(tensors["latest"])
+        moments = {int(group): values for group, values in tensors.items() if group.isdigit()}
+        policy.optimizer.load_state_dict(policy.optimizer.state_dict() | {"state": moments})

@@ -1,0 +1,71 @@
+"""What a run trains on, and what it is validated on."""
+
+import hashlib
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from mlapd_agents.learned import Learned
+from mlapd_baselines import Waterfall
+from mlapd_gym import InputError, Instance, run, solve
+from mlapd_gym.evaluation import suite
+from mlapd_gym.evaluation.targets import Given, workload_or_instances
+from mlapd_gym.optimum import competitive_ratio
+from mlapd_gym.simulation.simulator import Simulator
+from mlapd_gym.workloads.workload import VALIDATION_STREAM, Mixture, Replay, Source
+
+SOLVER_SECONDS = 10.0
+
+
+class Split(NamedTuple):
+    training: Source
+    validation: list[Instance]
+    held_out: bool
+    """False where there were too few instances to keep some from training."""
+    digest: str
+
+
+def split(targets: Mapping[str, Given], episodes: int) -> Split:
+    """Workloads are validated on a stream of their own. Of given instances, the last fifth is held out."""
+    sources: list[Source] = []
+    given: list[Instance] = []
+    for name, target in targets.items():
+        if isinstance(target, str) and target.partition("/")[0] in suite.SUITES:
+            raise InputError(f"{name}: a suite is for testing; train on its presets")
+        if isinstance(found := workload_or_instances(target), Source):
+            sources.append(found)
+        else:
+            given += found.values()
+    validation = [
+        source.sample(0, episode, VALIDATION_STREAM) for source in sources for episode in range(episodes)
+    ]
+    digest = hashlib.sha256("".join(instance.digest for instance in validation + given).encode()).hexdigest()
+    held = min(len(given) // 5, episodes)
+    if given:
+        sources.append(Replay(given[: len(given) - held]))
+        validation += given[-held:]  # With none held out, this is all of them.
+    return Split(
+        sources[0] if len(sources) == 1 else Mixture(sources), validation, bool(held or not given), digest
+    )
+
+
+class Validation:
+    def __init__(self, instances: list[Instance]):
+        optima = [solve(instance, SOLVER_SECONDS) for instance in instances]
+        self.instances, self.bounds = instances, [best.lower_bound for best in optima]
+        self.exact = all(best.exact for best in optima)
+        self.waterfall = self._mean_ratio([run(Waterfall(), instance).cost for instance in instances])
+
+    def mean_ratio(self, policy: Learned) -> float:
+        """All episodes are played side by side, so that one pass of the network serves them all."""
+        simulator = Simulator(len(self.instances), max(len(instance.tree) for instance in self.instances))
+        for row, instance in enumerate(self.instances):
+            simulator.load(row, instance.tree, instance.by_arrival())
+        simulator.start(np.arange(len(self.instances)))
+        while not simulator.over.all():
+            simulator.step(policy.predict(simulator.observe_all())[0], simulator.shape)
+        return self._mean_ratio(simulator.spent().tolist())
+
+    def _mean_ratio(self, costs: list[float]) -> float:
+        return float(np.mean(list(map(competitive_ratio, costs, self.bounds))))

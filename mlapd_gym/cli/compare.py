@@ -1,0 +1,76 @@
+"""`mlapd compare`"""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from mlapd_gym.cli import names
+from mlapd_gym.cli.terminal import progress_bar, show_table
+from mlapd_gym.errors import InputError
+from mlapd_gym.evaluation import compare
+from mlapd_gym.evaluation.tables import notes, tables
+from mlapd_gym.text import printable
+from mlapd_gym.workloads import CORE_PRESETS
+
+
+def command(
+    targets: Annotated[
+        list[str] | None,
+        Argument(help="Env IDs, instance files, folders of them, or suites. Default: the core presets."),
+    ] = None,
+    policy: Annotated[list[str] | None, Option(help=f"May be repeated. {names.POLICY_HELP}")] = None,
+    method: Annotated[
+        list[str] | None,
+        Option(help="NAME=POLICY,POLICY,...: one method's training seeds, for an interquartile mean."),
+    ] = None,
+    episodes: Annotated[
+        int | None, Option(help="For each target. Default: 100 of an env ID, and all of the rest.")
+    ] = None,
+    seed: Annotated[int, Option(help="Episode i of an env ID is that of reset(seed=SEED + i).")] = 0,
+    time_limit: Annotated[float, Option(help="Seconds for each instance's optimum.")] = 60.0,
+    jobs: Annotated[int, Option(help="Local processes.")] = 1,
+    scheduler: Annotated[str | None, Option(help="A Dask scheduler's address.")] = None,
+    out: Annotated[
+        Path | None, Option(help="A folder for the results and the report. A run there is resumed.")
+    ] = None,
+    as_json: Annotated[bool, Option("--json", help="Print JSON in place of tables.")] = False,
+) -> None:
+    """Compare policies with the offline optimum."""
+    methods = dict(map(_method, method or ()))
+    chosen = [*(policy or names.POLICIES), *(name for seeds in methods.values() for name in seeds)]
+    with progress_bar("comparing") as update:
+        comparison = compare(
+            {name: names.entrant(name) for name in chosen},
+            names.targets(targets or list(CORE_PRESETS)),
+            episodes=episodes,
+            seed=seed,
+            time_limit=time_limit,
+            methods=methods,
+            jobs=jobs,
+            scheduler=scheduler,
+            out=out,
+            progress=update,
+        )
+    if as_json:
+        print(comparison.to_json())
+    else:
+        for table in tables(comparison):
+            show_table(*table)
+    if comparison.failures:
+        print(*map(printable, comparison.failures[0]["traceback"].splitlines()), sep="\n", file=sys.stderr)
+    for note in notes(comparison):
+        print(note, file=sys.stderr if as_json or not note.startswith("*") else sys.stdout)
+    if out:
+        print(f"Report: {printable(str(out / 'report.html'))}", file=sys.stderr)
+    raise typer.Exit(1 if comparison.failures else 0)
+
+
+def _method(text: str) -> tuple[str, list[str]]:
+    name, _, listed = text.partition("=")
+    seeds = listed.split(",")
+    if not name or not all(seeds) or len(set(seeds)) < len(seeds):
+        raise InputError(f"--method {text}: write it as NAME=POLICY,POLICY,... with each policy once")
+    return name, seeds

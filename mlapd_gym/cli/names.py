@@ -1,0 +1,89 @@
+"""What the names of policies and targets on the command line stand for."""
+
+import os
+import re
+import sys
+from collections.abc import Callable
+from functools import partial
+from pkgutil import resolve_name
+from typing import Any
+
+from mlapd_agents import load_policy, pretrained
+from mlapd_baselines import Double, Guarded, Horizon, Noadd, ServeAll, Waterfall
+from mlapd_gym.errors import InputError, unknown
+from mlapd_gym.evaluation.targets import Given
+from mlapd_gym.evaluation.tasks import Entrant, fresh
+from mlapd_gym.simulation.play import Policy, check_policy
+
+POLICIES: dict[str, Callable[[], Policy]] = {
+    "noadd": Noadd,
+    "double": Double,
+    "waterfall": Waterfall,
+    "serve-all": ServeAll,
+    "horizon": Horizon,
+    "pretrained": pretrained,
+}
+POLICY_HELP = (
+    f"{', '.join(POLICIES)}, horizon:MULTIPLE, guarded:[EPSILON:]NAME, a training folder, or module:callable."
+)
+REFERENCE = re.compile(r"[^\W\d][\w.]*:[^\W\d][\w.]*")
+
+
+def entrant(name: str) -> Entrant:
+    """A policy, or a user's function that makes one."""
+    head, _, rest = name.partition(":")
+    if name in POLICIES:
+        return POLICIES[name]()
+    if head == "horizon":
+        return Horizon(_number(name, rest))
+    if head == "guarded" and rest:
+        epsilon, _, inner = rest.partition(":")
+        if inner and re.fullmatch(r"[-+.\d][-+.\de]*", epsilon):
+            return partial(_guard, entrant(inner), _number(name, epsilon))
+        return partial(_guard, entrant(rest))
+    if os.path.isdir(name):
+        return load_policy(name)
+    if os.path.isfile(name):
+        raise InputError(
+            f"{name}: a policy is a training folder, not a file; wrap other models in a module:callable"
+        )
+    if REFERENCE.fullmatch(name):
+        return _imported(name)
+    raise unknown("policy", name, [*POLICIES, "guarded:NAME", "a training folder", "module:callable"])
+
+
+def policy(name: str) -> Policy:
+    found = entrant(name)
+    try:
+        check_policy(made := fresh(found))
+    except Exception as error:
+        raise InputError(f"the policy {name!r} cannot be made: {error}") from error
+    return made
+
+
+def targets(names: list[str]) -> dict[str, Given]:
+    """`module:attribute` names a user's own workload. Other targets stay names."""
+    return {
+        name: _imported(name) if REFERENCE.fullmatch(name) and not os.path.exists(name) else name
+        for name in names
+    }
+
+
+def _guard(inner: Entrant, *epsilon: float) -> Guarded:
+    return Guarded(fresh(inner), *epsilon)
+
+
+def _number(name: str, text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"the policy {name!r}: {text!r} is not a number") from None
+
+
+def _imported(reference: str) -> Any:
+    if os.getcwd() not in sys.path:
+        sys.path.append(os.getcwd())
+    try:
+        return resolve_name(reference)
+    except Exception as error:
+        raise InputError(f"{reference}: cannot be imported: {type(error).__name__}: {error}") from error

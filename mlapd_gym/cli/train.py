@@ -1,0 +1,66 @@
+"""`mlapd train`"""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+import mlapd_agents
+from mlapd_agents import Settings
+from mlapd_agents.folder import read_description
+from mlapd_gym.cli import names
+from mlapd_gym.cli.terminal import progress_bar
+from mlapd_gym.errors import whole
+from mlapd_gym.evaluation.tables import MARK, UNPROVEN
+from mlapd_gym.text import printable
+
+
+def command(
+    targets: Annotated[
+        list[str], Argument(help="Env IDs, instance files, folders of them, or module:workload.")
+    ],
+    out: Annotated[Path, Option(help="The training folder. A run there is resumed.")],
+    steps: Annotated[int, Option(help="Env steps in all.")] = Settings.steps,
+    seed: int = Settings.seed,
+    width: Annotated[int, Option(help="Of the network that the nodes share.")] = Settings.width,
+    envs: Annotated[int, Option(help="Episodes played side by side.")] = Settings.envs,
+    rollout: Annotated[int, Option(help="Steps of each env between updates.")] = Settings.rollout,
+    batch: int = Settings.batch,
+    learning_rate: float = Settings.learning_rate,
+    gae_lambda: float = Settings.gae_lambda,
+    entropy: Annotated[float, Option(help="The weight of the entropy bonus.")] = Settings.entropy,
+    validate_every: Annotated[int, Option(help="Steps between validations.")] = Settings.validate_every,
+    validation_episodes: Annotated[int, Option(help="For each workload.")] = Settings.validation_episodes,
+    threads: Annotated[int, Option(help="For torch. The network is too small to gain from many.")] = 1,
+) -> None:
+    """Train the tree policy with PPO, and keep the checkpoint that validates best."""
+    settings = Settings(**{name: value for name, value in locals().items() if hasattr(Settings, name)})
+    train = mlapd_agents.train
+    sys.modules["torch"].set_num_threads(whole("threads", threads, 1, 1024))
+    try:
+        with progress_bar("training") as update:
+            train(
+                names.targets(targets),
+                out,
+                settings,
+                lambda state: update(state["steps"], steps, _standing(state)),
+            )
+    except KeyboardInterrupt:
+        print("Stopped. The same command resumes.", file=sys.stderr)
+        raise typer.Exit(130) from None
+    description = read_description(out)
+    print(f"{printable(str(out))}: mean ratio in validation: {_standing(description)}")
+    if not description["validation"]["opt_exact"]:
+        print(UNPROVEN)
+    if not description["validation"]["held_out"]:
+        print("With fewer than five instances, none was held out: validation saw the training instances.")
+
+
+def _standing(description: dict[str, Any]) -> str:
+    validation, best = description["validation"], description["best"]
+    mark = "" if validation["opt_exact"] else MARK
+    return (
+        f"best {best['ratio']:.3f}{mark}, " if best else ""
+    ) + f"Waterfall {validation['waterfall']:.3f}{mark}"

@@ -1,0 +1,80 @@
+"""The summary as rows of text, for the terminal and the report."""
+
+from mlapd_gym.evaluation.comparison import Comparison
+from mlapd_gym.evaluation.statistics import Row
+from mlapd_gym.text import printable
+
+MARK = "*"
+UNPROVEN = f"{MARK} rests on a lower bound, not a proven optimum: the true ratio may be lower."
+
+Table = tuple[str, list[str], list[list[str]]]  # A title, the headings, and the rows.
+
+
+def tables(comparison: Comparison) -> list[Table]:
+    """One table for each target, and one for the methods."""
+    result = []
+    for target, count in comparison.manifest["targets"].items():
+        if not (rows := [row for row in comparison.summary if row["target"] == target]):
+            continue
+        optimum = ("OPT " if rows[0]["opt_exact"] else "OPT ≥ ") + number(rows[0]["mean_opt_lower_bound"])
+        title = f"{printable(target)}: " + (f"{count} episodes, mean {optimum}" if count > 1 else optimum)
+        cells = [_cells(row) for row in rows]
+        result.append((title, list(cells[0]), [list(each.values()) for each in cells]))
+    if comparison.methods:
+        lines = [
+            [printable(row["method"]), str(row["seeds"]), _estimate(row, "iqm", "interval", ".3f")]
+            for row in comparison.methods
+        ]
+        result.append(
+            (
+                "Methods, over their seeds and all targets",
+                ["method", "seeds", "interquartile mean [95%]"],
+                lines,
+            )
+        )
+    return result
+
+
+def notes(comparison: Comparison) -> list[str]:
+    lines = [] if all(episode["opt_exact"] for episode in comparison.episodes) else [UNPROVEN]
+    failed: dict[tuple[str, str], list[Row]] = {}
+    for failure in comparison.failures:
+        failed.setdefault((failure["policy"], failure["target"]), []).append(failure)
+    for (policy, target), (first, *more) in failed.items():
+        others = f" and {len(more)} more" if more else ""
+        lines.append(
+            printable(f"{policy} failed on {target}, instance {first['instance']}{others}: {first['error']}")
+        )
+    return lines
+
+
+def number(value: float) -> str:
+    return (
+        f"{value:.0f}"
+        if value.is_integer() and value < 1e15
+        else f"{value:.1f}"
+        if 1e3 <= value < 1e15
+        else f"{value:.5g}"
+    )
+
+
+def _cells(row: Row) -> dict[str, str]:
+    cells = {"policy": printable(row["policy"])}
+    if row["episodes"] == 1:
+        cells |= {"cost": number(row["mean_cost"]), "ratio": _estimate(row, "mean_ratio", "", ".3f")}
+    else:
+        cells["mean ratio [95%]"] = _estimate(row, "mean_ratio", "ratio_interval", ".3f")
+        cells["worst"] = _estimate(row, "worst_ratio", "", ".3f")
+    if row["difference"] is not None:
+        cells["vs Waterfall"] = _estimate(row, "difference", "difference_interval", "+.3f")
+        cells["win/tie/loss"] = f"{row['wins']}/{row['ties']}/{row['losses']}"
+    return cells
+
+
+def _estimate(row: Row, key: str, interval_key: str, style: str) -> str:
+    text = format(row[key], style) + ("" if row["opt_exact"] else MARK)
+    return (
+        f"{text} [{row[interval_key][0]:{style}}, {row[interval_key][1]:{style}}]"
+        if row.get(interval_key)
+        else text
+    )

@@ -1,0 +1,105 @@
+"""Targets: what a name, a path or an object stands for, as numbered instances."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from mlapd_gym.errors import InputError, unknown
+from mlapd_gym.evaluation import suite
+from mlapd_gym.problem import Instance, load_instance
+from mlapd_gym.storage import PathLike
+from mlapd_gym.workloads import PRESETS
+from mlapd_gym.workloads.workload import Source
+
+DEFAULT_EPISODES = 100
+
+Given = PathLike | Instance | Source | Sequence[Instance]
+
+
+class Case(NamedTuple):
+    name: str
+    instance: Instance
+    optimum: float | None = None  # Where a suite has stored it.
+
+
+class Target(NamedTuple):
+    name: str
+    episodes: int
+    case: Callable[[int], Case]
+
+
+def named(targets: Given | Sequence[Given] | Mapping[str, Given]) -> Mapping[str, Given]:
+    """The targets by name. A name or a path is its own name, and an object is named by its place."""
+    if not isinstance(targets, Mapping):
+        listed = targets if isinstance(targets, Sequence) and not isinstance(targets, str) else [targets]
+        targets = {
+            str(each) if isinstance(each, str | os.PathLike) else f"target-{at}": each
+            for at, each in enumerate(listed)
+        }
+    if not targets:
+        raise InputError("there is no target")
+    return targets
+
+
+def expand(name: str, given: Given, episodes: int | None, seed: int) -> list[Target]:
+    """A suite gives one target for each of its presets, and all else gives one."""
+    if isinstance(given, str) and given.partition("/")[0] in suite.SUITES:
+        return _suite(given, episodes)
+    source = workload_or_instances(given)
+    if isinstance(source, Source):
+        draw = source.sample
+        return [
+            Target(
+                name, episodes or DEFAULT_EPISODES, lambda at: _drawn(f"seed-{seed + at}", draw(seed + at))
+            )
+        ]
+    cases = [Case(*item) for item in source.items()][:episodes]
+    return [Target(name, len(cases), cases.__getitem__)]
+
+
+def workload_or_instances(given: Given) -> Source | dict[str, Instance]:
+    """A workload; or instances, by names that differ."""
+    if isinstance(given, Source):
+        return given
+    if isinstance(given, Instance):
+        return {given.name or "instance": given}
+    if not isinstance(given, str | os.PathLike):
+        if (
+            not isinstance(given, Sequence)
+            or not given
+            or not all(isinstance(each, Instance) for each in given)
+        ):
+            raise InputError(f"a target must be a name, a path, a workload or instances, not {given!r}")
+        return {f"{at} {each.name}".strip(): each for at, each in enumerate(given)}
+    env_id, path = str(given).removeprefix("mlapd_gym:"), Path(given)
+    if env_id in PRESETS or env_id == "MLAPD-v0":
+        return PRESETS.get(env_id, PRESETS["MLAPD-Mixed-v0"])
+    if os.path.isdir(path):
+        files = sorted(
+            file for file in path.iterdir() if file.suffix.lower() == ".json" and file.name[0] != "."
+        )
+        if not files:
+            raise InputError(f"{path}: the folder holds no instance file (*.json)")
+        return {file.name: load_instance(file) for file in files}
+    if os.path.exists(path) or path.suffix or len(path.parts) > 1:
+        return {path.name: load_instance(path)}
+    raise unknown("target", str(given), [*PRESETS, *suite.SUITES, "an instance file", "a folder of them"])
+
+
+def _suite(given: str, episodes: int | None) -> list[Target]:
+    name, _, part = given.partition("/")
+    if part and part not in suite.SUITES[name]:
+        raise unknown(f"part of {name}", part, suite.SUITES[name])
+
+    def target(preset: str, count: int) -> Target:
+        return Target(
+            f"{name}/{preset}", count, lambda at: _drawn(f"episode-{at}", *suite.checked(name, preset, at))
+        )
+
+    parts = suite.SUITES[name].items()
+    return [target(preset, min(count, episodes or count)) for preset, count in parts if part in ("", preset)]
+
+
+def _drawn(name: str, instance: Instance, optimum: float | None = None) -> Case:
+    return Case(f"{name} {instance.name}".strip(), instance, optimum)

@@ -1,0 +1,105 @@
+"""Running tasks here, in local processes, or on a Dask cluster."""
+
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
+from itertools import chain, islice
+from typing import Any
+
+import cloudpickle
+
+from mlapd_gym.errors import InputError, missing_extra, whole
+
+IN_FLIGHT = 1024
+RESTARTS = 3  # Of the local processes, after one of them dies.
+
+
+def each_result(
+    work: Callable[[Any], Any], tasks: Iterable[Any], jobs: int, scheduler: str | None
+) -> Iterator[Any]:
+    """`work(task)` for every task, in the order in which they finish."""
+    if whole("jobs", jobs, 1, 1024) == 1 and scheduler is None:
+        yield from map(work, tasks)
+        return
+    if jobs > 1 and scheduler is not None:
+        raise InputError("give jobs or a scheduler, not both")
+    try:
+        packed = cloudpickle.dumps(work)
+    except Exception as error:
+        raise InputError(
+            f"a policy cannot be sent to other processes ({error}); pass a function that makes it"
+        ) from None
+    waiting = iter(tasks)
+    for _ in range(RESTARTS + 1):
+        running: dict[Future, Any] = {}
+        unsent: list[Any] = []
+        try:
+            with _local(jobs) if scheduler is None else _cluster(scheduler) as executor:
+                while (unsent := list(islice(waiting, min(8, IN_FLIGHT - len(running))))) or running:
+                    patience = 0 if unsent else 0.5
+                    while unsent:
+                        running[executor.submit(_unpack_and_run, packed, unsent[0])] = unsent[0]
+                        del unsent[0]
+                    for future in wait(running, patience, FIRST_COMPLETED).done:
+                        yield future.result()
+                        del running[future]
+            return
+        except BrokenProcessPool:
+            waiting = chain(running.values(), unsent, waiting)
+    raise InputError(
+        "worker processes keep dying: try one job, or guard your script with __name__ == '__main__'"
+    )
+
+
+def _unpack_and_run(packed: bytes, task: Any) -> Any:
+    try:
+        work = cloudpickle.loads(packed)
+    except ImportError as error:
+        raise InputError(
+            f"a worker cannot load a policy: {error}; install its module on every worker"
+        ) from None
+    return work(task)
+
+
+@contextmanager
+def _local(jobs: int) -> Iterator[Executor]:
+    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), initializer=_become_worker)
+    try:
+        yield pool
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _become_worker() -> None:
+    """End with Ctrl-C or with the parent, and keep a policy's prints out of the results."""
+
+    def end_with(parent: Any) -> None:
+        parent.join()
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    sys.stdout = sys.stderr
+    threading.Thread(target=end_with, args=[multiprocessing.parent_process()], daemon=True).start()
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[Executor]:
+    try:
+        from distributed import Client, KilledWorker
+    except ImportError:
+        raise missing_extra("a scheduler", "cluster") from None
+    try:
+        client = Client(address, timeout=5, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{address}: no Dask scheduler answers there: {error}") from None
+    with client:
+        try:
+            yield client.get_executor(pure=False)
+        except KilledWorker:
+            raise InputError(f"{address}: one task keeps killing its worker; see the workers' logs") from None
