@@ -2,6 +2,7 @@
 
 from mlapd_gym import envs as envs  # Registers the env IDs.
 from mlapd_gym.errors import InputError
+from mlapd_gym.importing import import_log
 from mlapd_gym.optimum import Optimum, solve
 from mlapd_gym.problem import Instance, Request, Service, Tree, load_instance, save_instance, verify
 from mlapd_gym.simulation import Episode, Policy, run
@@ -17,6 +18,7 @@ __all__ = [
     "Service",
     "Tree",
     "Workload",
+    "import_log",
     "load_instance",
     "run",
     "save_instance",

@@ -117,6 +117,6 @@ class MLAPDVectorEnv(VectorEnv):
         ]
         if self.render_mode == "ansi":
             return tuple(scene.text() for scene in scenes)
-        from mlapd_gym.envs.viewer import Viewer
+        from mlapd_gym.envs.viewer import frame
 
-        return tuple(map(Viewer().frame, scenes))
+        return tuple(map(frame, scenes))

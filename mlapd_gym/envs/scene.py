@@ -1,6 +1,8 @@
 """What a rendering shows of an episode, and its form as text."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -26,6 +28,10 @@ class Scene:
     """The time to that deadline, in mean windows."""
     service: np.ndarray
     """The mask of the last service."""
+    title: str = ""
+    prices: Sequence[float] = ()
+    falls: Sequence[Any] = ()
+    """With `prices`, what Waterfall's trace says of that service."""
 
     @classmethod
     def of(cls, simulator: Simulator, row: int, tree: Tree, service: np.ndarray) -> "Scene":

@@ -50,7 +50,7 @@ class MLAPDEnv(gym.Env):
         self.max_nodes = self._episodes.simulator.shape[1]
         self._service: np.ndarray | None = None
         self._told = 0
-        self._viewer: Any = None
+        self._window: Any = None
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -117,18 +117,17 @@ class MLAPDEnv(gym.Env):
         scene = Scene.of(self._episodes.simulator, 0, self.instance.tree, self._require_reset())
         if self.render_mode == "ansi":
             return scene.text()
-        if self._viewer is None:
-            from mlapd_gym.envs.viewer import Viewer
+        from mlapd_gym.envs.viewer import Window, frame
 
-            self._viewer = Viewer(window=self.render_mode == "human")
-        if self.render_mode == "human":
-            return self._viewer.show(scene, 1 / self.metadata["render_fps"])
-        return self._viewer.frame(scene)
+        if self.render_mode == "rgb_array":
+            return frame(scene)
+        self._window = self._window or Window()
+        return self._window.show(frame(scene), 1 / self.metadata["render_fps"])
 
     def close(self) -> None:
-        if self._viewer is not None:
-            self._viewer.close()
-            self._viewer = None
+        if self._window is not None:
+            self._window.close()
+            self._window = None
 
     def _require_reset(self) -> np.ndarray:
         if self._service is None:
@@ -136,4 +135,4 @@ class MLAPDEnv(gym.Env):
         return self._service
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_viewer": None}
+        return self.__dict__ | {"_window": None}

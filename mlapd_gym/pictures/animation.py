@@ -1,0 +1,48 @@
+"""An episode as a GIF."""
+
+import io
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from PIL import Image
+
+from mlapd_gym.envs.scene import Scene
+from mlapd_gym.envs.viewer import frame
+from mlapd_gym.errors import whole
+from mlapd_gym.problem import Instance
+from mlapd_gym.simulation.play import Play, Policy
+from mlapd_gym.storage import PathLike, write_atomically
+
+MILLISECONDS = 1200
+MAX_FRAMES = 2000
+
+
+def save_animation(
+    policy: Policy,
+    instance: Instance,
+    path: PathLike,
+    *,
+    title: str = "",
+    steps: int = 200,
+    progress: Callable[[int], Any] = lambda frames: None,
+) -> bool:
+    """One frame for each due event, with the service that answers it. `Waterfall(trace=True)` also shows
+    its falls and prices. Returns whether the episode ended within `steps`."""
+    play, images = Play(policy, instance.tree, instance.by_arrival()), list[Image.Image]()
+    nodes = np.arange(len(instance.tree))
+    while len(images) < whole("steps", steps, 1, MAX_FRAMES) and not play.over:
+        scene = Scene.of(play.simulator, 0, instance.tree, np.zeros(len(nodes), bool))
+        service = np.isin(nodes, play.step().nodes)
+        scene = replace(scene, service=service, spent=float(play.simulator.spent()[0]), title=title)
+        if trace := getattr(policy, "trace", None):
+            scene = replace(scene, falls=trace[-1], prices=getattr(policy, "prices", ()))
+        images.append(
+            Image.fromarray(frame(scene)).quantize(128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+        )
+        progress(len(images))
+    buffer = io.BytesIO()
+    images[0].save(buffer, "GIF", save_all=True, append_images=images[1:], duration=MILLISECONDS, loop=0)
+    write_atomically(path, buffer.getvalue())
+    return play.over
