@@ -46,15 +46,18 @@ class Forest(NamedTuple):
 
 
 def forest(observation: Observation, dtype: type = np.float64) -> Forest:
-    tallies = counts(np.stack([observation[key] for key in ("active", "arrivals", "services")]))
+    active, arrivals, services = counts(
+        np.stack([observation[key] for key in ("active", "arrivals", "services")])
+    )
     times = durations(np.stack([observation[key] for key in ("slack", "window", "quiet")]))
+    slack, window, quiet = np.minimum(times, NEVER)
     seen = Seen(
         parents(observation),
         observation["real"] > 0,
         np.array(observation["cost"], np.float64, order="C"),
         observation["due"] > 0,
-        *tallies,
-        *np.minimum(times, NEVER),
+        *(active, arrivals, services),
+        *(slack, window, quiet),
         np.minimum(durations(observation["elapsed"][:, 0]), 1e6),
     )
     row, node, above, forced, share, weight, ratios = _describe(seen)

@@ -2,9 +2,10 @@
 
 import time
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import torch
@@ -13,13 +14,14 @@ from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 from torch.utils import tensorboard  # noqa: F401  (SB3 would only assert that it is there.)
 
 from mlapd_agents import folder
-from mlapd_agents.learned import Learned
+from mlapd_agents.learned import Learned, load_policy
 from mlapd_agents.settings import Settings
 from mlapd_agents.tree_policy import TreePolicy
 from mlapd_agents.validation import Validation, split
 from mlapd_agents.vec_env import BatchedVecEnv
 from mlapd_gym import InputError
 from mlapd_gym.evaluation.targets import Given, named
+from mlapd_gym.jit import plain_interrupts
 from mlapd_gym.storage import PathLike, exclusive, package_versions
 from mlapd_gym.workloads.workload import Source
 
@@ -38,13 +40,9 @@ def train(
     description: Description = {
         "targets": list(targets),
         "targets_sha256": data.digest,
-        "settings": asdict(settings),
         "seed": settings.seed,
-        "steps": 0,
-        "seconds": 0.0,
-        "best": None,
-        "history": [],
     }
+    description |= {"settings": asdict(settings), "steps": 0, "seconds": 0.0, "best": None, "history": []}
     with exclusive(out):
         saved, description = _resume(out, description)
         begun = time.monotonic() - description["seconds"]
@@ -57,37 +55,39 @@ def train(
             "waterfall": validation.waterfall,
         }
         model = _model(data.training, settings, description["steps"])
-        policy: Any = model.policy
+        policy, best = cast(TreePolicy, model.policy), saved.get("best")
         _restore(policy, saved)
-        best = saved.get("best") or policy.actor_weights()
         model.set_logger(Logger(None, [TensorBoardOutputFormat(str(out / "tensorboard"))]))
-        try:
-            while (before := model.num_timesteps) < settings.steps:
-                model.lr_schedule = lambda _: settings.learning_rate * (1 - before / settings.steps)
-                model.learn(settings.envs * settings.rollout, reset_num_timesteps=False, log_interval=None)
-                steps = model.num_timesteps
-                description |= {"steps": steps, "seconds": round(time.monotonic() - begun, 1)}
-                if (
-                    steps >= settings.steps
-                    or steps // settings.validate_every > before // settings.validate_every
-                ):
-                    ratio = validation.mean_ratio(policy.export())
-                    entry = {"steps": steps, "seconds": description["seconds"], "ratio": ratio}
-                    description["history"].append(entry)
-                    if not description["best"] or ratio < description["best"]["ratio"]:
-                        description["best"], best = entry, policy.actor_weights()
-                    _save(out, policy, best, description)
-                    model.logger.record("validation/ratio", ratio)
-                    model.logger.record("validation/waterfall", validation.waterfall)
-                    model.logger.dump(steps)
-                progress(description)
-        except KeyboardInterrupt:
-            _save(out, policy, best if description["best"] else policy.actor_weights(), description)
-            raise
-        finally:
-            model.logger.close()
-        _save(out, policy, best, description)
-    return Learned(best)
+        with closing(model.logger), plain_interrupts():
+            try:
+                while model.num_timesteps < settings.steps:
+                    before, steps = model.num_timesteps, _update(model, settings)
+                    description |= {"steps": steps, "seconds": round(time.monotonic() - begun, 1)}
+                    if (
+                        steps >= settings.steps
+                        or before // settings.validate_every < steps // settings.validate_every
+                    ):
+                        entry = {key: description[key] for key in ("steps", "seconds")}
+                        entry["ratio"] = validation.mean_ratio(policy.export())
+                        description["history"].append(entry)
+                        if not description["best"] or entry["ratio"] < description["best"]["ratio"]:
+                            description["best"], best = entry, policy.actor_weights()
+                        _save(out, policy, best, description)
+                        model.logger.record("validation/ratio", entry["ratio"])
+                        model.logger.record("validation/waterfall", validation.waterfall)
+                        model.logger.dump(steps)
+                    progress(description)
+            finally:
+                _save(out, policy, best, description)
+    return load_policy(out)
+
+
+def _update(model: PPO, settings: Settings) -> int:
+    """One rollout, and one pass over it. Returns the steps so far."""
+    rate = settings.learning_rate * (1 - model.num_timesteps / settings.steps)
+    model.lr_schedule = lambda _: rate
+    model.learn(settings.envs * settings.rollout, reset_num_timesteps=False, log_interval=None)  # type: ignore[arg-type]
+    return model.num_timesteps
 
 
 def _model(source: Source, settings: Settings, steps: int) -> PPO:
@@ -137,7 +137,8 @@ def _resume(out: Path, new: Description) -> tuple[dict[str, folder.Arrays], Desc
     return saved, old | {"settings": new["settings"]}
 
 
-def _save(out: Path, policy: TreePolicy, best: folder.Arrays, description: Description) -> None:
+def _save(out: Path, policy: TreePolicy, best: folder.Arrays | None, description: Description) -> None:
+    best = best or policy.actor_weights()
     groups = {"best": best, "latest": {name: value.numpy() for name, value in policy.state_dict().items()}}
     for index, moments in policy.optimizer.state_dict()["state"].items():
         groups[str(index)] = {name: value.numpy() for name, value in moments.items()}

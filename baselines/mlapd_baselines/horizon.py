@@ -10,7 +10,7 @@ from mlapd_gym.simulation import Observation
 class Horizon(BasePolicy):
     """Serves all that is due within `multiple` times the mean window so far."""
 
-    def __init__(self, multiple: float = 0.5):
+    def __init__(self, multiple: float = 0.3):
         self.multiple = positive("the horizon's multiple", multiple, or_zero=True)
 
     def act(self, observation: Observation) -> np.ndarray:

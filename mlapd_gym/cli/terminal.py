@@ -10,6 +10,8 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from rich.table import Table
 from rich.text import Text
 
+from mlapd_gym.jit import plain_interrupts
+
 
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[..., None]]:
@@ -24,7 +26,7 @@ def progress_bar(label: str) -> Iterator[Callable[..., None]]:
 
     bar.start()
     try:
-        with redirect_stdout(sys.stderr):
+        with redirect_stdout(sys.stderr), plain_interrupts():
             yield update
     except BaseException:
         bar.update(task, visible=False)  # An error's message stands alone.

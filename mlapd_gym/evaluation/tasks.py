@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from mlapd_gym.envs.episodes import score
 from mlapd_gym.evaluation.statistics import Row
 from mlapd_gym.evaluation.targets import Case, Target
+from mlapd_gym.jit import plain_interrupts
 from mlapd_gym.optimum import solve
 from mlapd_gym.simulation import Policy, run
 
@@ -53,7 +54,8 @@ def perform(entrants: Mapping[str, Entrant], time_limit: float | None, task: Tas
             try:
                 if name not in policies:
                     policies[name] = fresh(entrant)
-                episodes.append(row | score(run(policies[name], case.instance).cost, *optimum))
+                with plain_interrupts():
+                    episodes.append(row | score(run(policies[name], case.instance).cost, *optimum))
             except (Exception, SystemExit) as error:
                 policies.pop(name, None)
                 failures.append(

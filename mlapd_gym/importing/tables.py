@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Iterator, Sequence
 from datetime import date
 from functools import partial
-from itertools import islice
+from itertools import compress, islice
 from typing import Any, NamedTuple
 
 from mlapd_gym.errors import InputError, unknown
@@ -34,10 +34,9 @@ class Table(NamedTuple):
         return f"{self.path}: line {self.lines[row]}, column {self.names[column]!r}"
 
     def without(self, rows: set[int]) -> "Table":
-        *columns, lines = (
-            [cell for row, cell in enumerate(each) if row not in rows] for each in (*self.columns, self.lines)
-        )
-        return self._replace(columns=columns, lines=lines)  # type: ignore[arg-type]
+        kept = [row not in rows for row in range(len(self.lines))]
+        columns = [list(compress(column, kept)) for column in self.columns]
+        return self._replace(columns=columns, lines=list(compress(self.lines, kept)))
 
 
 def read_table(path: PathLike, names: Sequence[str], spelling: Spelling) -> Table:

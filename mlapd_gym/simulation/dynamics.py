@@ -58,7 +58,7 @@ class State(NamedTuple):
 
 
 @lean_kernel
-def squash(value: float, half: float) -> float:
+def squash(value: Any, half: Any) -> Any:
     return value / (value + half)
 
 

@@ -1,0 +1,123 @@
+import json
+import shutil
+import signal
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+import mlapd_agents
+from mlapd_agents import Settings, load_policy, train
+from mlapd_agents.validation import Validation, split
+from mlapd_gym import InputError
+from mlapd_gym.evaluation import suite
+from support import COMMAND, awkward, wait_until
+
+JRP = "MLAPD-JRP-v0"
+TINY = Settings(steps=1024, envs=16, width=8, validate_every=256, validation_episodes=4)
+SHIPPED = Path(mlapd_agents.__file__).with_name("shipped")
+
+
+def described(folder):
+    return json.loads((folder / "training.json").read_text())
+
+
+def test_a_short_run_beats_waterfall_and_keeps_its_best_checkpoint(tmp_path):
+    policy = train(
+        [JRP],
+        tmp_path,
+        Settings(steps=60_000, envs=128, width=16, validate_every=10_000, validation_episodes=20),
+    )
+    description = described(tmp_path)
+    assert description["best"]["ratio"] == min(entry["ratio"] for entry in description["history"])
+    assert description["best"]["ratio"] < description["validation"]["waterfall"]
+    assert (
+        Validation(split({JRP: JRP}, 20).validation).mean_ratio(load_policy(tmp_path))
+        == description["best"]["ratio"]
+    )
+    assert policy.weights_digest == load_policy(tmp_path).weights_digest
+    assert {"torch", "numpy"} <= description["versions"].keys()
+    assert b"validation/ratio" in next((tmp_path / "tensorboard").iterdir()).read_bytes()
+
+
+def test_a_seed_fixes_the_weights(tmp_path):
+    digests = [
+        train([JRP], tmp_path / str(at), replace(TINY, seed=seed)).weights_digest
+        for at, seed in enumerate((1, 1, 2))
+    ]
+    assert digests[0] == digests[1] != digests[2]
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+def test_a_stopped_run_resumes_where_it_was(tmp_path, stop):
+    flags = "--steps=99999999", "--envs=16", "--width=8", "--validate-every=256", "--validation-episodes=4"
+    default_sigint = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # noqa: E731
+    with subprocess.Popen(
+        [*COMMAND, "train", JRP, "--out", tmp_path, *flags], preexec_fn=default_sigint
+    ) as process:
+        try:
+            wait_until((tmp_path / "training.json").exists, process)
+            with pytest.raises(InputError, match="another run"):
+                train([JRP], tmp_path, TINY)
+            process.send_signal(stop)
+            assert process.wait(60) == (130 if stop == signal.SIGINT else -stop)
+        finally:
+            process.kill()
+    before = described(tmp_path)
+    load_policy(tmp_path)
+    train([JRP], tmp_path, replace(TINY, steps=before["steps"] + 1024))
+    history = described(tmp_path)["history"]
+    assert history[: len(before["history"])] == before["history"]
+    assert history[-1]["steps"] == before["steps"] + 1024
+
+
+def test_resuming_restores_the_weights_and_refuses_other_settings(tmp_path):
+    train([JRP], tmp_path, TINY)
+    saved = mlapd_agents.folder.read_checkpoint(tmp_path)[0]
+    train([JRP], tmp_path, TINY)
+    again = mlapd_agents.folder.read_checkpoint(tmp_path)[0]
+    assert all((again[group][name] == value).all() for group in saved for name, value in saved[group].items())
+    with pytest.raises(InputError, match="seed=0, not 1"):
+        train([JRP], tmp_path, replace(TINY, seed=1))
+    with pytest.raises(InputError, match="other targets"):
+        train(["MLAPD-Path-v0"], tmp_path, TINY)
+
+
+def test_validation_is_kept_apart_from_training_and_from_suites():
+    instances = [awkward(seed) for seed in range(10)]
+    data = split({"mine": instances}, 50)
+    assert (list(data.training.instances), data.validation, data.held_out) == (
+        instances[:8],
+        instances[8:],
+        True,
+    )
+    assert not split({"mine": instances[:3]}, 50).held_out
+    frozen = {digest for digest, _ in suite.stored("standard-v1")[JRP]}
+    assert not frozen & {instance.digest for instance in split({JRP: JRP}, 50).validation}
+    with pytest.raises(InputError, match="a suite is for testing"):
+        split({"standard-v1": "standard-v1"}, 50)
+
+
+def test_a_damaged_or_newer_folder_is_refused(tmp_path):
+    shutil.copytree(SHIPPED, tmp_path, dirs_exist_ok=True)
+    (tmp_path / "weights.safetensors").write_bytes(b"\x80\x04not a tensor")
+    with pytest.raises(InputError, match=r"weights\.safetensors: not a usable"):
+        load_policy(tmp_path)
+    (tmp_path / "training.json").write_text(json.dumps(described(tmp_path) | {"version": 2}))
+    with pytest.raises(InputError, match="version 2 is newer"):
+        load_policy(tmp_path)
+
+
+def test_the_shipped_weights_are_small():
+    assert sum(file.stat().st_size for file in SHIPPED.iterdir()) < 1_000_000
+
+
+def test_without_the_extra_the_error_says_what_to_install(tmp_path):
+    code = "import sys; sys.modules['torch'] = None; from mlapd_gym.cli import main; main()"
+    result = subprocess.run(
+        [sys.executable, "-c", code, "train", JRP, "--out", tmp_path], capture_output=True, text=True
+    )
+    assert result.returncode == 2
+    assert "[train]" in result.stderr

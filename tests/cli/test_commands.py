@@ -1,0 +1,148 @@
+import json
+from pathlib import Path
+
+import pytest
+from PIL import Image
+
+from mlapd_baselines import Waterfall
+from mlapd_gym import load_instance, run, solve, verify
+from mlapd_gym.evaluation import suite
+from mlapd_gym.workloads import CORE_PRESETS
+from support import CASES, case
+
+CASCADE = CASES / "cascade.json"
+BOSTON = {
+    "2015-03": [1776, 6108, 3452, 2572],
+    "2015-06": [1880, 6884, 3636, 2612],
+    "2015-09": [1968, 6940, 3676, 2728],
+}
+
+
+def test_compare_defaults_to_the_core_presets_and_every_shipped_policy(mlapd):
+    status, out, _ = mlapd("compare", "--episodes=2", "--json")
+    result, policies = json.loads(out), ["noadd", "double", "waterfall", "serve-all", "horizon", "pretrained"]
+    assert (status, list(result)) == (0, ["episodes", "summary"])
+    assert [(row["target"], row["policy"]) for row in result["summary"]] == [
+        (t, p) for t in CORE_PRESETS for p in policies
+    ]
+    assert list(result["episodes"][0]) == [
+        "target",
+        "instance",
+        "policy",
+        "cost",
+        "opt_cost",
+        "opt_lower_bound",
+        "opt_exact",
+        "competitive_ratio",
+    ]
+    assert (
+        mlapd("compare", "--episodes=2", "--json")[1]
+        == out
+        != mlapd("compare", "--episodes=2", "--json", "--seed=1")[1]
+    )
+
+
+def test_the_table_shows_costs_and_a_methods_interquartile_mean(mlapd):
+    _, out, _ = mlapd(
+        "compare",
+        CASES / "waterfall-tight.json",
+        "--policy=waterfall",
+        "--method=[bold]h=horizon:0,guarded:0.1:noadd",
+    )
+    assert "OPT 13" in out
+    assert ["waterfall", "40", "3.077"] in [line.split()[:3] for line in out.splitlines()]
+    assert out.split()[-5:] == ["[bold]h", "2", "1.462", "[1.462,", "1.462]"]  # Both act as Noadd: 19 / 13.
+
+
+def test_a_users_policy_that_prints_and_raises_is_reported_and_the_rest_is_kept(mlapd):
+    Path("chatty.py").write_text(
+        "class P:\n def reset(self): print('hello')\n def act(self, o): return 1 / 0\n"
+    )
+    status, out, err = mlapd("compare", CASCADE, "--policy=chatty:P", "--policy=noadd", "--json")
+    assert (status, [row["policy"] for row in json.loads(out)["episodes"]]) == (1, ["noadd"])
+    assert "instance cascade.json: ZeroDivisionError" in err
+
+
+def test_solve_prints_a_schedule_that_verifies(mlapd):
+    result = json.loads(mlapd("solve", CASES / "fractional-lp.json", "--json")[1])
+    assert (result["cost"], result["lower_bound"], result["exact"]) == (1355, 1355, True)
+    assert verify(case("fractional-lp"), result["schedule"]) == 1355
+    assert mlapd("solve", CASCADE)[1].split()[-4:-1] == ["29", "29", "yes"]
+
+
+def test_stress_writes_an_instance_with_its_ratio(mlapd):
+    mlapd("stress", "waterfall", "--depth=3", "--evaluations=50", "--out=worst.json")
+    instance, notes = load_instance("worst.json"), json.loads(Path("worst.json").read_text())["notes"]
+    assert notes["competitive_ratio"] == run(Waterfall(), instance).cost / solve(instance).cost > 2.85
+
+
+def test_render_picks_its_picture_by_the_files_ending(mlapd):
+    for name, kind in (("a.gif", "GIF"), ("a.png", "PNG")):
+        mlapd("render", "MLAPD-JRP-v0", "--policy=pretrained", "--steps=2", "--out", name)
+        with Image.open(name) as image:
+            assert image.format == kind
+
+
+def test_check_suite_finds_a_wrong_stored_optimum(mlapd, monkeypatch):
+    assert mlapd("check-suite", "hard-v1")[:2] == (
+        0,
+        "hard-v1: 200 of 200 digests and proven optima match.\n",
+    )
+    rows = suite.stored("hard-v1")["MLAPD-Hard-v0"]
+    monkeypatch.setattr(suite, "stored", lambda name: {"MLAPD-Hard-v0": [(rows[0][0], 1.0), *rows[1:]]})
+    status, out, _ = mlapd("check-suite", "hard-v1")
+    assert (status, "199 of 200" in out) == (1, True)
+
+
+def test_import_keeps_its_input_and_other_episodes_safe(mlapd):
+    Path("log.csv").write_text("arrival,deadline,shop\n2024-01-01,2024-01-02,a\n2024-02-01,,b\n")
+    command = "import", "log.csv", "--levels=shop", "--level-costs=2,1", "--skip-incomplete"
+    assert (
+        "1 rows skipped as incomplete: 1 with no deadline" in mlapd(*command, "--split=day", "--out=days")[1]
+    )
+    assert "2024-01-01.json: would be taken" in mlapd(*command, "--split=month", "--out=days")[2]
+    assert "overwrite the input" in mlapd(*command, "--out=log.csv")[2]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("compare MLAPD-Mixd-v0", "did you mean 'MLAPD-Mixed-v0'"),
+        ("compare absent.json", "absent.json: cannot be read"),
+        ("compare .", "holds no instance file"),
+        ("compare --policy waterfal", "did you mean 'waterfall'"),
+        ("compare --policy absent:Policy", "cannot be imported"),
+        ("compare --policy .", "not a training folder"),
+        ("compare --policy horizon:far", "not a number"),
+        ("compare --episodes 0", "episodes must be"),
+        ("compare --jobs 0", "jobs must be"),
+        ("solve absent.json", "cannot be read"),
+        ("train standard-v1 --out run", "a suite is for testing"),
+        ("train MLAPD-JRP-v0 --out run --steps 0", "steps must be"),
+        ("stress waterfall --depth 2 --out .", "it is a folder"),
+        ("render MLAPD-JRP-v0 --out a.jpg", "must end in"),
+        ("import log.csv --levels a --level-costs 1 --out a.json", "needs 2 costs"),
+    ],
+)
+def test_bad_input_exits_with_2_and_one_message(mlapd, arguments, cause):
+    status, out, err = mlapd(*arguments.split())
+    assert (status, out, err.count("\n")) == (2, "", 1)
+    assert cause in err
+
+
+def test_the_boston_log_imports_to_its_known_costs(mlapd, boston):
+    columns = (
+        "--arrival=OPEN_DT",
+        "--deadline=TARGET_DT",
+        "--levels=pwd_district,neighborhood",
+        "--level-costs=60,20,8",
+    )
+    _, out, _ = mlapd(
+        "import", boston / "requests-2015.csv", *columns, "--skip-incomplete", "--split=month", "--out=months"
+    )
+    assert "845 rows skipped" in out
+    assert len(list(Path("months").iterdir())) == 12
+    for month, costs in BOSTON.items():
+        for folder in (Path("months"), boston):
+            episodes = json.loads(mlapd("compare", folder / f"{month}.json", "--json")[1])["episodes"]
+            assert [episodes[0]["opt_cost"], *(episode["cost"] for episode in episodes[:3])] == costs

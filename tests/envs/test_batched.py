@@ -1,0 +1,97 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.vector import AutoresetMode
+from gymnasium.wrappers import vector
+
+from mlapd_gym import InputError
+from support import awkward, same
+
+SETUPS = [
+    ("MLAPD-Mixed-v0", {"opt": "off"}),
+    ("MLAPD-Random-v0", {"reward": "regret"}),
+    ("MLAPD-Hard-v0", {"opt": "bound", "reward": "regret"}),
+    ("MLAPD-v0", {"instances": [awkward(seed) for seed in range(7)]}),
+]
+
+
+def pair(env_id, count, mode, peer="sync", **options):
+    peers = gym.make_vec(env_id, count, peer, vector_kwargs={"autoreset_mode": mode}, **options)
+    return gym.make_vec(env_id, count, autoreset_mode=mode, **options), peers
+
+
+@pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP])
+@pytest.mark.parametrize(("env_id", "options"), SETUPS)
+def test_the_batched_env_equals_single_envs_step_for_step(env_id, options, mode):
+    native, singles = pair(env_id, 4, mode, **options)
+    assert (native.observation_space, native.action_space) == (
+        singles.observation_space,
+        singles.action_space,
+    )
+    native.action_space.seed(0)
+    ends = 0
+    for seed in (5, None, [9, 2, 2, 4]):
+        assert all(map(same, native.reset(seed=seed), singles.reset(seed=seed)))
+        for _ in range(120):
+            actions = native.action_space.sample()
+            results = native.step(actions)
+            assert all(map(same, results, singles.step(actions)))
+            ends += results[2].sum()
+    assert ends > 8
+
+
+def test_a_reset_mask_resets_only_those_envs():
+    native, singles = pair("MLAPD-JRP-v0", 3, AutoresetMode.DISABLED, opt="off")
+    results = []
+    for envs in (native, singles):
+        envs.reset(seed=0)
+        envs.step(np.ones((3, 16), np.int8))
+        results.append(envs.reset(options={"reset_mask": np.array([False, True, False])})[0])
+    assert same(*results)
+
+
+def test_forked_envs_work_after_the_parent_has_run_the_kernels():
+    native = gym.make_vec("MLAPD-JRP-v0", 2)
+    native.reset(seed=0)
+    expected = native.step(np.ones((2, 16), np.int8))
+    forked = gym.make_vec("mlapd_gym:MLAPD-JRP-v0", 2, "async")
+    try:
+        forked.reset(seed=0)
+        assert all(map(same, expected, forked.step(np.ones((2, 16), np.int8))))
+    finally:
+        forked.close()
+
+
+def test_gymnasiums_vector_wrappers_work():
+    envs = vector.RecordEpisodeStatistics(gym.make_vec("MLAPD-JRP-v0", 4))
+    envs = vector.NormalizeReward(vector.NormalizeObservation(vector.FlattenObservation(envs)))
+    envs = vector.DictInfoToList(envs)
+    envs.reset(seed=0)
+    lasts = [
+        info for _ in range(100) for info in envs.step(np.ones((4, 16), np.int8))[4] if "episode" in info
+    ]
+    assert len(lasts) >= 4
+    assert all(info["episode"]["r"] == -info["cost"] and info["competitive_ratio"] >= 1 for info in lasts)
+
+
+def test_returned_arrays_are_never_reused():
+    envs = gym.make_vec("MLAPD-JRP-v0", 2, opt="off")
+    envs.reset(seed=0)
+    observation, rewards, _, _, info = envs.step(np.ones((2, 16)))
+    kept = [
+        {key: value.copy() for key, value in each.items()} for each in (observation, info, {"r": rewards})
+    ]
+    for _ in range(100):
+        envs.step(np.zeros((2, 16)))
+    assert all(map(same, kept, (observation, info, {"r": rewards})))
+
+
+def test_bad_batches_are_refused():
+    envs = gym.make_vec("MLAPD-JRP-v0", 2)
+    with pytest.raises(gym.error.ResetNeeded):
+        envs.step(np.zeros((2, 16)))
+    with pytest.raises(InputError, match="3 seeds for 2 envs"):
+        envs.reset(seed=[1, 2, 3])
+    envs.reset()
+    with pytest.raises(InputError, match=r"shape \(2, 16\)"):
+        envs.step(np.zeros(16))

@@ -1,0 +1,133 @@
+import math
+import time
+
+import numpy as np
+import pytest
+
+from benchmarks.solving import textbook
+from mlapd_baselines import Waterfall
+from mlapd_gym import InputError, Instance, Tree, Workload, import_log, run, solve, verify
+from mlapd_gym.optimum import lower_bound, solver
+from mlapd_gym.optimum.lagrange import ascend
+from mlapd_gym.optimum.plans import plan_cost
+from mlapd_gym.optimum.program import build
+from mlapd_gym.optimum.stretches import improve
+from mlapd_gym.workloads import PRESETS, halving, levels, steady
+from reference import brute_force
+from support import EXPECTED, awkward, case, scaled, through_env
+
+
+class Scripted:
+    def __init__(self, schedule):
+        self.schedule = schedule
+
+    def reset(self):
+        self.services = iter(self.schedule)
+
+    def act(self, observation):
+        return np.isin(np.arange(len(observation["real"])), next(self.services).nodes)
+
+
+@pytest.mark.parametrize("name", EXPECTED)
+def test_the_cases_have_their_known_optima(name):
+    best = solve(case(name))
+    assert (best.cost, best.lower_bound, best.exact) == (EXPECTED[name]["opt"], EXPECTED[name]["opt"], True)
+
+
+@pytest.mark.parametrize("scale", [1, 1e-9, 1e9])
+def test_solve_equals_brute_force_and_replays_with_ratio_one(scale):
+    for seed in range(300):
+        instance = scaled(awkward(seed, requests=16), costs=scale)
+        best = solve(instance)
+        assert best.exact
+        assert best.cost == pytest.approx(float(brute_force(instance)), rel=1e-14, abs=0)
+        steps = through_env(Scripted(best.schedule), instance)
+        assert [(now, tuple(info["service"].nonzero()[0])) for now, _, _, info in steps] == list(
+            best.schedule
+        )
+        assert steps[-1][-1]["competitive_ratio"] == 1
+
+
+@pytest.mark.parametrize("scale", [1e-9, 1e9])
+def test_scaling_the_costs_does_not_fool_the_branching(scale):
+    assert solve(scaled(case("fractional-lp"), costs=scale)).cost == pytest.approx(
+        1355 * scale, rel=1e-14, abs=0
+    )
+
+
+def test_solve_equals_the_textbook_program_where_brute_force_cannot_go():
+    for seed in range(25):
+        instance = Workload(levels(2, 3), halving, steady(6, 60)).sample(seed)
+        assert solve(instance).cost == textbook(instance)[0]
+
+
+def test_solving_apart_at_gaps_adds_up():
+    part = PRESETS["MLAPD-Tree-v0"].sample(0)
+    rows = [
+        (node, arrival + shift, deadline + shift)
+        for shift in range(0, 10**5, 10**4)
+        for node, arrival, deadline in part.requests
+    ]
+    assert solve(Instance(part.tree, rows)).cost == 10 * solve(part).cost
+
+
+def test_no_bound_passes_the_optimum():
+    tight = 0
+    for seed in range(150):
+        instance = scaled(awkward(seed, nodes=9, requests=60, span=30), costs=[1, 0.1][seed % 2])
+        problem, optimum = solver._discretise(instance)[0], solve(instance).cost
+        ascended = ascend(build(problem), time.monotonic() + 0.01)[0] * (1 - solver.MARGIN)
+        assert max(lower_bound(instance), solve(instance, time_limit=0).lower_bound, ascended) <= optimum
+        tight += ascended > 0.5 * optimum
+    assert tight > 50
+
+
+def test_the_path_for_large_problems_brackets_the_optimum(monkeypatch):
+    instances = [PRESETS["MLAPD-Tree-v0"].sample(seed) for seed in range(8)]
+    optima = [solve(instance).cost for instance in instances]
+    monkeypatch.setattr(
+        solver, "optimise", lambda problem, deadline: solver.Outcome(problem.last, 0.0, False)
+    )
+    for instance, optimum in zip(instances, optima, strict=True):
+        rough = solve(instance, time_limit=0.3)
+        assert (
+            lower_bound(instance)
+            <= rough.lower_bound
+            <= optimum
+            <= rough.cost
+            == verify(instance, rough.schedule)
+        )
+        assert rough.exact == (rough.lower_bound == rough.cost)
+
+
+def test_stretches_and_the_ascent_come_close_given_time():
+    instance = PRESETS["MLAPD-Tree-v0"].sample(3)
+    problem, optimum = solver._discretise(instance)[0], solve(instance).cost
+    assert optimum <= plan_cost(problem, improve(problem, problem.last, math.inf)) < 1.02 * optimum
+    assert 0.98 * optimum < ascend(build(problem), math.inf)[0] <= optimum
+
+
+def test_a_time_out_returns_a_valid_schedule_and_says_so():
+    instance = PRESETS["MLAPD-Large-v0"].sample(0)
+    best = solve(instance, time_limit=0)
+    assert not best.exact
+    assert 0 < best.lower_bound < run(Waterfall(), instance).cost
+    assert best.cost == verify(instance, best.schedule)
+    with pytest.raises(InputError, match="time_limit"):
+        solve(instance, time_limit=-1)
+
+
+def test_costs_too_far_apart_for_the_solver_are_not_called_exact():
+    instance = PRESETS["MLAPD-Tree-v0"].sample(0)
+    cost = np.where(instance.tree.level == 0, 1e14, instance.tree.cost)
+    best = solve(Instance(Tree(instance.tree.parent, cost), instance.requests))
+    assert not best.exact
+    assert best.cost * (1 - 1e-8) < best.lower_bound < best.cost
+
+
+def test_every_boston_month_is_solved_exactly(boston):
+    columns = {"arrival": "OPEN_DT", "deadline": "TARGET_DT", "levels": ["pwd_district", "neighborhood"]}
+    log = import_log(
+        boston / "requests-2015.csv", **columns, level_costs=[60, 20, 8], split="month", skip_incomplete=True
+    )
+    assert [solve(month).exact for month in log.instances] == [True] * 12

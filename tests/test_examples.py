@@ -1,0 +1,35 @@
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+
+
+def output(folder, *arguments):
+    return subprocess.check_output([sys.executable, *arguments], cwd=folder, text=True)
+
+
+@pytest.mark.parametrize("name", ["own_policy", "own_workload", "stock_ppo", "tree_ppo"])
+def test_an_example_prints_two_plausible_ratios(tmp_path, name):
+    ratios = re.findall(r"mean ratio (\S+)", output(tmp_path, ROOT / "examples" / f"{name}.py", "4096"))
+    assert [1 < float(ratio) < 3 for ratio in ratios] == [True, True]
+
+
+def test_the_tutorial_beats_waterfall_on_the_later_weeks_with_the_commands_in_the_docs(tmp_path):
+    text = output(tmp_path, ROOT / "examples" / "tutorial.py", "work", "40000")
+    ratios = dict(re.findall(r"^(mine|waterfall) +(\d\.\d+)", text, re.MULTILINE))
+    assert float(ratios["mine"]) < float(ratios["waterfall"])
+    assert "later: 5 episodes" in text
+    assert (tmp_path / "work" / "week.png").read_bytes().startswith(b"\x89PNG")
+    page = " ".join((ROOT / "docs" / "tutorial.md").read_text().replace("\\\n", "").split())
+    assert all(
+        command in page for command in re.findall(r"^\$ (.*)", text.replace("40000", "200000"), re.MULTILINE)
+    )
+
+
+def test_the_readmes_program_prints_what_its_comments_say(tmp_path):
+    code = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[1]
+    assert output(tmp_path, "-c", code).splitlines() == re.findall(r"^print.*# (.*)", code, re.MULTILINE)

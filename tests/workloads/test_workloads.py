@@ -1,0 +1,86 @@
+import math
+from statistics import NormalDist
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from mlapd_baselines import Double, Noadd, Waterfall
+from mlapd_gym import InputError, Workload, run, solve, workloads
+from mlapd_gym.workloads import PRESETS, draws, flat, generator, levels, steady
+
+
+def distance(samples, cdf):
+    """Kolmogorov's statistic times √n. Above 2, it refutes the distribution at about one in a thousand."""
+    expected = np.array([cdf(value) for value in np.sort(samples)])
+    return np.abs(expected - np.arange(len(samples)) / len(samples)).max() * len(samples) ** 0.5
+
+
+@pytest.mark.parametrize("env_id", PRESETS)
+def test_the_env_draws_what_the_workload_samples(env_id):
+    env = gym.make(env_id, opt="off")
+    for episode in range(3):
+        env.reset(seed=None if episode else 7)
+        assert env.unwrapped.instance.digest == PRESETS[env_id].sample(7, episode).digest
+
+
+def test_seeds_episodes_and_streams_all_give_other_instances():
+    keys = [(seed, episode, stream) for seed in range(3) for episode in range(3) for stream in range(3)]
+    assert len({PRESETS["MLAPD-Mixed-v0"].sample(*key).digest for key in keys}) == 27
+
+
+def test_the_compiled_generator_is_numpys_sfc64():
+    rng = generator(5)
+    words = rng.bit_generator.state["state"]["state"].copy()
+    assert draws.uniforms(words, 100).tolist() == ((rng.bit_generator.random_raw(100) >> 11) / 2**53).tolist()
+
+
+def test_steady_has_exponential_gaps_and_lognormal_windows_on_a_grid():
+    table = Workload(levels(2), flat, steady(12, 100_000)).sample(0).table
+    gaps, spreads = np.diff(table["arrival"]), np.log((table["deadline"] - table["arrival"]) / 12) / 0.9
+    assert distance(gaps, lambda gap: 1 - math.exp(-gap)) < 2
+    assert distance(spreads, NormalDist().cdf) < 2
+    assert (gaps > 6).sum() == pytest.approx(100_000 * math.exp(-6), rel=0.2)
+    assert (np.abs(spreads) > 3).sum() == pytest.approx(270, rel=0.2)
+    assert not (table["deadline"] * 2**16 % 1).any()
+
+
+def test_costs_follow_their_models():
+    def trees(name):
+        return [PRESETS[f"MLAPD-{name}-v0"].sample(seed).tree for seed in range(200)]
+
+    assert np.median([tree.cost for tree in trees("Mixed")]) == pytest.approx(16, abs=1)
+    assert np.median([tree.cost * 2.0**tree.level for tree in trees("Tree")]) == pytest.approx(64, abs=4)
+    growth = np.array([tree.cost[1:] / tree.cost[tree.parent[1:]] for tree in trees("Increasing")])
+    assert (growth.min(), growth.max()) == (2, 4)
+    assert {tree.depth for tree in trees("Random")} == set(range(2, 9))
+
+
+def test_a_users_own_parts_mix_with_built_in_ones():
+    workload = Workload(
+        lambda rng: [2, 2, -1], lambda rng, parent: rng.integers(1, 9, 3), steady(5, 20), max_nodes=3
+    )
+    env = gym.make("MLAPD-v0", workload=workload)
+    env.reset(seed=1)
+    assert env.unwrapped.instance == workload.sample(1) != workload.sample(2)
+    with pytest.raises(InputError, match="limit"):
+        levels(1000, 1000)
+
+
+def test_against_eagerness_meets_waterfalls_bound():
+    instance = workloads.against_eagerness(depth=5, rounds=30).sample()
+    assert (run(Waterfall(), instance).cost, solve(instance).cost) == (30 * 5, 30 + 5 - 1)
+
+
+def test_against_laziness_makes_noadd_pay_the_root_for_every_leaf():
+    instance = workloads.against_laziness(leaves=50, root_cost=1000).sample()
+    assert (run(Noadd(), instance).cost, solve(instance).cost) == (50 * 1001, 1050)
+
+
+def test_double_does_badly_on_its_path_and_far_worse_than_waterfall_on_its_tree():
+    path, tree = (
+        workloads.against_double_on_paths(10, rounds=30).sample(),
+        workloads.against_double(20).sample(),
+    )
+    assert run(Double(), path).cost / solve(path).cost > 3.7
+    assert run(Double(), tree).cost > 15 * run(Waterfall(), tree).cost
