@@ -82,7 +82,7 @@ class MLAPDVectorEnv(VectorEnv):
         scores = self._scores(ended, rows) if len(rows) else {}
         if mode is AutoresetMode.SAME_STEP and len(rows):
             final = np.full(self.num_envs, None, object)
-            final[rows] = [simulator.observe(row) for row in rows]
+            final[rows] = [simulator.observe(row) for row in rows.tolist()]
             info["final_obs"], info["_final_obs"] = final, ended.copy()
             sent = {"service": self._services & ended[:, None], "_service": ended.copy()}
             info["final_info"], info["_final_info"] = sent | scores, ended.copy()

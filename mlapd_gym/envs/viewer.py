@@ -1,5 +1,6 @@
 """A scene as a picture, and a window to show it in."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -54,33 +55,35 @@ def _draw_tree(axes: Axes, scene: Scene, layout: Layout) -> None:
         )
     )
     faces = np.where(scene.active[:, None] > 0, _urgency(scene.slack), 1.0)
+    x, y = layout.position.T
     axes.scatter(
-        *layout.position.T,
+        x,
+        y,
         s=(2 * layout.radius) ** 2,
         c=[DUE if is_due else tuple(face) for is_due, face in zip(due, faces, strict=True)],
-        edgecolors=np.where(sent, SERVICE, "#999999"),
-        linewidths=np.where(sent, thick * 0.8, 0.6),
+        edgecolors=np.where(sent, SERVICE, "#999999").tolist(),
+        linewidths=np.where(sent, thick * 0.8, 0.6).tolist(),
         zorder=3,
     )
     halo = (2 * layout.radius[due] + 12) ** 2
-    axes.scatter(*layout.position[due].T, s=halo, c="none", edgecolors=DUE, linewidths=2, zorder=3)
+    axes.scatter(x[due], y[due], s=halo, c="none", edgecolors=DUE, linewidths=2, zorder=3)
 
 
 def _label(axes: Axes, scene: Scene, layout: Layout, node: int) -> None:
     """The cost goes inside the node if it fits, and otherwise just outside."""
     (x, y), radius, cost = layout.position[node], layout.radius[node], scene.tree.cost[node]
-    text, style = _short(cost), {"ha": "center", "va": "center_baseline", "zorder": 5}
+    text, write = _short(cost), partial(axes.text, ha="center", va="center_baseline", zorder=5)
     cheaper = bool(scene.prices) and scene.prices[node] < cost
     if radius >= 7:
         ink = "white" if scene.deadline[node] == scene.now else INK
-        axes.text(x, y, text, size=min(12, 1.1 * radius, 2.9 * radius / len(text)), color=ink, **style)
+        write(x, y, text, size=min(12, 1.1 * radius, 2.9 * radius / len(text)), color=ink)
         if len(scene.tree) <= MAX_NAMES and scene.tree.ids[node] != str(node):
-            axes.text(x, y - radius - 22, shortened(scene.tree.ids[node], 10), size=9, color=INK, **style)
+            write(x, y - radius - 22, shortened(scene.tree.ids[node], 10), size=9, color=INK)
         if scene.active[node] > 1:
-            axes.text(x + 0.7 * radius, y + radius + 6, f"×{scene.active[node]}", size=9, color=INK, **style)
+            write(x + 0.7 * radius, y + radius + 6, f"×{scene.active[node]}", size=9, color=INK)
         if cheaper:
             box = {"facecolor": "white", "linewidth": 0, "pad": 0.5}
-            axes.text(
+            write(
                 x,
                 y - radius - 8,
                 _short(scene.prices[node]),
@@ -88,7 +91,6 @@ def _label(axes: Axes, scene: Scene, layout: Layout, node: int) -> None:
                 color=INVESTED,
                 weight="bold",
                 bbox=box,
-                **style,
             )
     elif radius >= 2.5:
         angle = -np.pi / 2 if layout.outward is None else layout.outward[node]
@@ -99,9 +101,7 @@ def _label(axes: Axes, scene: Scene, layout: Layout, node: int) -> None:
         )
         text, ink = (_short(scene.prices[node]), INVESTED) if cheaper else (text, INK)
         turn *= layout.outward is not None or len(text) > 2
-        axes.text(
-            x, y, text, size=min(9, 2.2 * radius), color=ink, rotation=turn, rotation_mode="anchor", **style
-        )
+        write(x, y, text, size=min(9, 2.2 * radius), color=ink, rotation=turn, rotation_mode="anchor")
 
 
 def _draw_falls(axes: Axes, scene: Scene, layout: Layout) -> None:
@@ -111,7 +111,7 @@ def _draw_falls(axes: Axes, scene: Scene, layout: Layout) -> None:
             (node, INVESTED, "--") for node in list(fall.investments)[-1:]
         ]
         for node, ink, dashes in arrows:
-            arrow = {
+            arrow: dict[str, Any] = {
                 "arrowstyle": "-|>",
                 "connectionstyle": "arc3,rad=0.3",
                 "color": ink,

@@ -65,8 +65,9 @@ def profile(comparison: Comparison) -> Figure:
         xscale="log", xlabel="competitive ratio τ", ylabel="share of episodes with ratio ≤ τ", ylim=(0, 1.02)
     )
     axes.set_xlim(left=1)
-    axes.xaxis.set_major_formatter("{x:g}")
-    axes.xaxis.set_minor_formatter("{x:g}" if axes.get_xlim()[1] < 30 else "")
+    axes.minorticks_off()
+    ticks = {float(f"{tick:.2g}") for tick in np.geomspace(1, axes.get_xlim()[1], 12)[:-1]}
+    axes.set_xticks(sorted(ticks), [f"{tick:g}" for tick in sorted(ticks)])
     axes.legend(lines, labels, loc="lower right")
     return figure
 

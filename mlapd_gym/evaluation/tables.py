@@ -18,7 +18,7 @@ def tables(comparison: Comparison) -> list[Table]:
             continue
         optimum = ("OPT " if rows[0]["opt_exact"] else "OPT ≥ ") + number(rows[0]["mean_opt_lower_bound"])
         title = f"{printable(target)}: " + (f"{count} episodes, mean {optimum}" if count > 1 else optimum)
-        cells = [_cells(row) for row in rows]
+        cells = [_cells(row, row["policy"] == comparison.reference) for row in rows]
         result.append((title, list(cells[0]), [list(each.values()) for each in cells]))
     if comparison.methods:
         lines = [
@@ -58,7 +58,7 @@ def number(value: float) -> str:
     )
 
 
-def _cells(row: Row) -> dict[str, str]:
+def _cells(row: Row, is_reference: bool) -> dict[str, str]:
     cells = {"policy": printable(row["policy"])}
     if row["episodes"] == 1:
         cells |= {"cost": number(row["mean_cost"]), "ratio": _estimate(row, "mean_ratio", "", ".3f")}
@@ -66,8 +66,11 @@ def _cells(row: Row) -> dict[str, str]:
         cells["mean ratio [95%]"] = _estimate(row, "mean_ratio", "ratio_interval", ".3f")
         cells["worst"] = _estimate(row, "worst_ratio", "", ".3f")
     if row["difference"] is not None:
-        cells["vs Waterfall"] = _estimate(row, "difference", "difference_interval", "+.3f")
-        cells["win/tie/loss"] = f"{row['wins']}/{row['ties']}/{row['losses']}"
+        paired = (
+            _estimate(row, "difference", "difference_interval", "+.3f"),
+            "{wins}/{ties}/{losses}".format(**row),
+        )
+        cells["vs Waterfall"], cells["win/tie/loss"] = ("", "") if is_reference else paired
     return cells
 
 

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from mlapd_gym.errors import InputError, unknown
 from mlapd_gym.evaluation import suite
@@ -71,7 +71,7 @@ def workload_or_instances(given: Given) -> Source | dict[str, Instance]:
             or not all(isinstance(each, Instance) for each in given)
         ):
             raise InputError(f"a target must be a name, a path, a workload or instances, not {given!r}")
-        return {f"{at} {each.name}".strip(): each for at, each in enumerate(given)}
+        return {f"{at} {each.name}".strip(): each for at, each in enumerate(cast(Sequence[Instance], given))}
     env_id, path = str(given).removeprefix("mlapd_gym:"), Path(given)
     if env_id in PRESETS or env_id == "MLAPD-v0":
         return PRESETS.get(env_id, PRESETS["MLAPD-Mixed-v0"])

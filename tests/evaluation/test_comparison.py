@@ -77,7 +77,7 @@ def test_an_unproven_optimum_is_marked_wherever_a_ratio_is_shown(tmp_path):
     cells = [
         cell for _, _, rows in tables(result) for row in rows for cell in row if re.search(r"\d\.\d{3}", cell)
     ]
-    assert len(cells) == 7
+    assert len(cells) == 6
     assert all("*" in cell for cell in cells)
     assert "not a proven optimum" in (tmp_path / "report.html").read_text()
 
