@@ -73,7 +73,7 @@ class Tree(Frozen):
                 raise InputError(f"the root {root!r} is an unknown node")
             if not nx.is_tree(graph):
                 raise InputError("the graph is no tree: it has a cycle, or is not connected")
-            above = dict(nx.bfs_predecessors(graph.to_undirected(as_view=True), root))
+            above = {child: node for node, child in nx.bfs_edges(graph.to_undirected(as_view=True), root)}
         elif graph.is_directed():
             for node, degree in graph.in_degree:
                 if degree > 1:

@@ -59,8 +59,9 @@ if __name__ == "__main__":
         ahead = next((entry["seconds"] for entry in history if entry["ratio"] < validation.waterfall), None)
         best = min(entry["ratio"] for entry in history)
         print(f"seed {seed}: ahead of Waterfall after {ahead} s, best {best:.3f}, {seconds:.0f} s in all")
+    best = min(entry["ratio"] for entry in stock)
     print(
-        f"Waterfall {validation.waterfall:.3f}; stock PPO's best {min(entry['ratio'] for entry in stock):.3f} in {stock[-1]['steps']:,} steps"
+        f"Waterfall {validation.waterfall:.3f}; stock PPO's best {best:.3f} in {stock[-1]['steps']:,} steps"
     )
     with styled():
         figure = Figure((7, 3.4), dpi=110, layout="constrained")
@@ -68,14 +69,10 @@ if __name__ == "__main__":
         curves = [(history, "tree policy, five seeds", colour(0)) for history, _ in runs] + [
             (stock, "stock PPO", colour(1))
         ]
-        lines = {
-            label: axes.plot(
-                *zip(*((each["seconds"], each["ratio"]) for each in history), strict=True),
-                color=ink,
-                linewidth=1,
-            )[0]
-            for history, label, ink in curves
-        }
+        lines = {}
+        for history, label, ink in curves:
+            seconds, ratios = ([entry[key] for entry in history] for key in ("seconds", "ratio"))
+            (lines[label],) = axes.plot(seconds, ratios, color=ink, linewidth=1)
         lines["Waterfall"] = axes.axhline(validation.waterfall, color=INK, linestyle="--", linewidth=1)
         axes.set(xlabel="seconds on one core", ylabel="mean ratio in validation", xlim=0, ylim=1)
         axes.legend(lines.values(), lines.keys())

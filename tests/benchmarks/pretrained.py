@@ -25,9 +25,7 @@ def paired(differences):
 
 
 if __name__ == "__main__":
-    print(
-        "preset | vs Waterfall | vs Double | vs tuned Horizon | its multiple | excess removed | guard's extra cost"
-    )
+    print("preset | vs Waterfall | vs Double | vs tuned Horizon | multiple | excess removed | guard adds")
     shares = []
     for preset in CORE_PRESETS:
         multiple, target = tuned_multiple(preset), f"standard-v1/{preset}"
