@@ -58,6 +58,7 @@ def train(
         policy, best = cast(TreePolicy, model.policy), saved.get("best")
         _restore(policy, saved)
         model.set_logger(Logger(None, [TensorBoardOutputFormat(str(out / "tensorboard"))]))
+        mark = "" if validation.exact else "_to_lower_bound"
         with closing(model.logger), plain_interrupts():
             try:
                 while model.num_timesteps < settings.steps:
@@ -73,8 +74,8 @@ def train(
                         if not description["best"] or entry["ratio"] < description["best"]["ratio"]:
                             description["best"], best = entry, policy.actor_weights()
                         _save(out, policy, best, description)
-                        model.logger.record("validation/ratio", entry["ratio"])
-                        model.logger.record("validation/waterfall", validation.waterfall)
+                        model.logger.record(f"validation/ratio{mark}", entry["ratio"])
+                        model.logger.record(f"validation/waterfall{mark}", validation.waterfall)
                         model.logger.dump(steps)
                     progress(description)
             finally:

@@ -71,7 +71,8 @@ def command(
     lines = [f"Note: {note}." for note in imported.notes]
     if imported.skipped:
         causes = ", ".join(f"{count:,} with no {column}" for column, count in imported.skipped.items())
-        lines.append(f"{sum(imported.skipped.values()):,} rows skipped as incomplete: {causes}.")
+        total = sum(imported.skipped.values())
+        lines.append(f"{total:,} {'row' if total == 1 else 'rows'} skipped as incomplete: {causes}.")
     requests, nodes = sum(len(each.table) for each in files.values()), len(imported.instances[0].tree)
     episodes = f" in {len(files):,} episodes" if split else ""
     lines.append(f"{out}: {requests:,} requests{episodes}, on a tree of {nodes:,} nodes.")

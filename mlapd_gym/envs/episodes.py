@@ -15,6 +15,7 @@ from mlapd_gym.simulation.observation import observation_space
 from mlapd_gym.simulation.simulator import Simulator
 from mlapd_gym.storage import PathLike
 from mlapd_gym.workloads import PRESETS, Workload, draws
+from mlapd_gym.workloads.stock import Stock
 from mlapd_gym.workloads.workload import Replay, Source
 
 OPTIONS = ("workload", "instances", "max_nodes", "reward", "opt", "opt_time_limit", "render_mode")
@@ -55,9 +56,9 @@ class Episodes:
         self._keys = np.zeros((rows, 3), np.uint64)  # The seed, the next episode's number, and stream 0.
         self._given: dict[int, Instance] = {}
         self._optima: dict[str, Optimum] = {}
-        self._recipe = self.source.recipe() if type(self.source) is Workload else None
-        if self._recipe:
-            self.simulator.reserve(self._recipe.requests)
+        recipe = self.source.recipe() if type(self.source) is Workload else None
+        self._stock = Stock(recipe) if recipe else None
+        self.simulator.reserve(recipe.requests if recipe else 0)
 
     def seed(self, row: int, seed: int | None, entropy: np.random.Generator) -> None:
         """With no seed, a row goes on with its stream, or at first takes a random one."""
@@ -71,9 +72,9 @@ class Episodes:
     def begin(self, rows: np.ndarray, instance: Instance | None = None) -> None:
         """Start the next episode in each of `rows`, or one on the given instance."""
         simulator = self.simulator
-        if self._recipe and instance is None:
+        if self._stock and instance is None:
             self._given.clear()
-            draws.draw_instances(self._recipe, self._keys, rows, draws.Slots(*simulator.state[:4]))
+            self._stock.draw(self._keys, rows, draws.Slots(*simulator.state[:4]))
         else:
             for row in rows.tolist():
                 given = instance or self.source.sample(*self._keys[row, :2].tolist())

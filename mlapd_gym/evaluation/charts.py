@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mlapd_gym.drawing import FAINT, INK, colour
-from mlapd_gym.evaluation.comparison import Comparison
+from mlapd_gym.evaluation.results import Comparison
 from mlapd_gym.evaluation.statistics import Row
 from mlapd_gym.evaluation.tables import MARK
 from mlapd_gym.text import shortened

@@ -10,7 +10,7 @@ from typing import Any
 
 from mlapd_gym.errors import InputError
 from mlapd_gym.evaluation.statistics import Row
-from mlapd_gym.storage import read_bytes, read_document, write_atomically, write_document
+from mlapd_gym.storage import read_document, write_atomically, write_document
 
 FORMAT, VERSION = "mlapd-results", 1
 MANIFEST, JOURNAL = "manifest.json", "journal.jsonl"
@@ -38,14 +38,28 @@ def describe(policy: Any) -> Row:
     return description
 
 
+def read_run(folder: Path) -> tuple[Row, list[Row]]:
+    """The manifest and the tasks' results. A line that a kill cut short is dropped."""
+    manifest, results = read_document(folder / MANIFEST, FORMAT, VERSION), []
+    if not all(isinstance(manifest.get(key), dict) for key in ("targets", "policies")):
+        raise InputError(f'{folder / MANIFEST}: it lacks its "targets" or "policies"')
+    if (folder / JOURNAL).exists():
+        with (folder / JOURNAL).open("rb") as lines:
+            for line in lines:
+                with suppress(ValueError):
+                    results.append(json.loads(line))
+    keys = {"target", "first", "digests", "episodes", "failures"}
+    return manifest, [result for result in results if isinstance(result, dict) and result.keys() == keys]
+
+
 class Journal:
     """Opens a new or empty folder, or one that holds a run with the same manifest."""
 
     def __init__(self, folder: Path, manifest: Row):
         self.folder, self._done = folder, {}
         if (folder / MANIFEST).exists():
-            results = self._read()
-            if self._agrees(read_document(folder / MANIFEST, FORMAT, VERSION), manifest, results):
+            old, results = read_run(folder)
+            if self._agrees(old, manifest, results):
                 self._done = {
                     (each["target"], each["first"]): each for each in results if not each["failures"]
                 }
@@ -76,15 +90,6 @@ class Journal:
                 os.fsync(file.fileno())
         except OSError as error:
             raise InputError(f"{self.folder / JOURNAL}: cannot be written: {error.strerror}") from None
-
-    def _read(self) -> list[Row]:
-        """A line that a kill cut short is dropped, and its task is run again."""
-        path, results = self.folder / JOURNAL, []
-        for line in read_bytes(path).splitlines() if path.exists() else ():
-            with suppress(ValueError):
-                results.append(json.loads(line))
-        keys = {"target", "first", "digests", "episodes", "failures"}
-        return [result for result in results if isinstance(result, dict) and result.keys() == keys]
 
     def _agrees(self, old: Row, new: Row, results: list[Row]) -> bool:
         """False if only policies that failed have changed: they were mended, and the run starts again."""

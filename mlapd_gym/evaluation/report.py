@@ -10,7 +10,7 @@ import jinja2
 
 from mlapd_gym.drawing import encode, styled
 from mlapd_gym.evaluation import charts
-from mlapd_gym.evaluation.comparison import Comparison
+from mlapd_gym.evaluation.results import Comparison
 from mlapd_gym.evaluation.tables import notes, tables
 from mlapd_gym.storage import write_atomically
 from mlapd_gym.text import cell

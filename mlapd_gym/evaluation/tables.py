@@ -1,6 +1,6 @@
 """The summary as rows of text, for the terminal and the report."""
 
-from mlapd_gym.evaluation.comparison import Comparison
+from mlapd_gym.evaluation.results import Comparison
 from mlapd_gym.evaluation.statistics import Row
 from mlapd_gym.text import printable
 

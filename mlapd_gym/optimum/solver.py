@@ -3,6 +3,7 @@
 import math
 import time
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from mlapd_gym.optimum.plans import Problem, forced_cost, plan_cost, visits
 from mlapd_gym.optimum.program import build, program_size
 from mlapd_gym.optimum.reduction import pieces, reduce
 from mlapd_gym.optimum.stretches import improve
-from mlapd_gym.problem import Instance, Schedule, Service, verify
+from mlapd_gym.problem import Instance, Schedule, Service, Tree, verify
 
 MARGIN = 1e-9  # The share that is taken off a bound found in floating point.
 SIZE_A_SECOND = 4_000  # About how large a program HiGHS can be trusted with, for each second that it has.
@@ -38,6 +39,8 @@ def solve(instance: Instance, time_limit: float | None = None) -> Optimum:
     if not isinstance(instance, Instance):
         raise InputError(f"solve needs an Instance, not {type(instance).__name__}; see load_instance")
     limit = math.inf if time_limit is None else positive("time_limit", time_limit, or_zero=True)
+    if limit < math.inf:
+        _compile()
     deadline = time.monotonic() + limit
     problem, times = _discretise(instance)
     reduction = reduce(problem)
@@ -56,6 +59,12 @@ def solve(instance: Instance, time_limit: float | None = None) -> Optimum:
         else min(cost, max(_round_up(bound * (1 - MARGIN), problem.cost), lower_bound(instance)))
     )
     return Optimum(cost, bound, bound == cost, schedule)
+
+
+@cache
+def _compile() -> None:
+    """Before the clock starts, lest a first small instance run out of time. This one needs every kernel."""
+    solve(Instance(Tree([-1, 0, 0], [1, 1, 1]), [(1 + at % 2, at, at + 2) for at in range(8)]))
 
 
 def _solve_piece(problem: Problem, seconds: float) -> Outcome:

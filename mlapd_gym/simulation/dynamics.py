@@ -70,10 +70,10 @@ def shown_count(count: int) -> float:
 @lean_kernel
 def index_unit(slots: int) -> float:
     """One over the first power of two that is at least `slots`."""
-    unit = 1.0
-    while unit * slots > 1:
-        unit /= 2
-    return unit
+    power = 1
+    while power < slots:
+        power *= 2
+    return 1 / power
 
 
 @lean_kernel

@@ -276,3 +276,20 @@ def draw_instances(recipe: Recipe, keys: np.ndarray, rows: np.ndarray, slots: Sl
         draw_requests(rng, recipe.process, recipe.window, parent, slots.requests[row, : recipe.requests])
         slots.size[row, 0], slots.size[row, 1] = nodes, recipe.requests
         keys[row, 1] += np.uint64(1)
+
+
+@kernel
+def take_instances(
+    recipe: Recipe, keys: np.ndarray, rows: np.ndarray, slots: Slots, held: np.ndarray, spare: Slots
+) -> None:
+    """As `draw_instances`, but a row whose key is `held` is copied from `spare`."""
+    for at, row in enumerate(rows):
+        if keys[row, 0] != held[row, 0] or keys[row, 1] != held[row, 1] or keys[row, 2] != held[row, 2]:
+            draw_instances(recipe, keys, rows[at : at + 1], slots)
+            continue
+        for node in range(spare.size[row, 0]):
+            slots.parent[row, node], slots.cost[row, node] = spare.parent[row, node], spare.cost[row, node]
+        for index in range(recipe.requests):
+            slots.requests[row, index] = spare.requests[row, index]
+        slots.size[row, 0], slots.size[row, 1] = spare.size[row, 0], recipe.requests
+        keys[row, 1] += np.uint64(1)

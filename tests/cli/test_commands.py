@@ -98,7 +98,7 @@ def test_import_keeps_its_input_and_other_episodes_safe(mlapd):
     Path("log.csv").write_text("arrival,deadline,shop\n2024-01-01,2024-01-02,a\n2024-02-01,,b\n")
     command = "import", "log.csv", "--levels=shop", "--level-costs=2,1", "--skip-incomplete"
     assert (
-        "1 rows skipped as incomplete: 1 with no deadline" in mlapd(*command, "--split=day", "--out=days")[1]
+        "1 row skipped as incomplete: 1 with no deadline" in mlapd(*command, "--split=day", "--out=days")[1]
     )
     assert "2024-01-01.json: would be taken" in mlapd(*command, "--split=month", "--out=days")[2]
     assert "overwrite the input" in mlapd(*command, "--out=log.csv")[2]

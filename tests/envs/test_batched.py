@@ -1,3 +1,5 @@
+import copy
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -5,6 +7,7 @@ from gymnasium.vector import AutoresetMode
 from gymnasium.wrappers import vector
 
 from mlapd_gym import InputError
+from mlapd_gym.workloads import stock
 from support import awkward, same
 
 SETUPS = [
@@ -40,6 +43,17 @@ def test_the_batched_env_equals_single_envs_step_for_step(env_id, options, mode)
     assert ends > 8
 
 
+def test_instances_drawn_ahead_are_those_drawn_on_the_spot_also_in_a_copy(monkeypatch):
+    monkeypatch.setattr(stock, "MIN_ROWS", 12)
+    native, singles = pair("MLAPD-Random-v0", 12, AutoresetMode.NEXT_STEP, opt="off")
+    actions = np.ones(native.action_space.shape, np.int8)
+    for seed in (0, 0, 1):
+        assert same(native.reset(seed=seed)[0], singles.reset(seed=seed)[0])
+        for step in range(150):
+            native = copy.deepcopy(native) if step == 75 else native
+            assert all(map(same, native.step(actions), singles.step(actions)))
+
+
 def test_a_reset_mask_resets_only_those_envs():
     native, singles = pair("MLAPD-JRP-v0", 3, AutoresetMode.DISABLED, opt="off")
     results = []
@@ -51,7 +65,8 @@ def test_a_reset_mask_resets_only_those_envs():
 
 
 def test_forked_envs_work_after_the_parent_has_run_the_kernels():
-    native = gym.make_vec("MLAPD-JRP-v0", 2)
+    busy, native = gym.make_vec("MLAPD-JRP-v0", 256), gym.make_vec("MLAPD-JRP-v0", 2)
+    busy.reset(seed=0)  # Its thread is drawing while the workers fork.
     native.reset(seed=0)
     expected = native.step(np.ones((2, 16), np.int8))
     forked = gym.make_vec("mlapd_gym:MLAPD-JRP-v0", 2, "async")
