@@ -3,6 +3,7 @@
 python tests/benchmarks/scaling.py
 """
 
+import statistics
 import time
 import tracemalloc
 
@@ -43,8 +44,10 @@ if __name__ == "__main__":
         Workload(levels(3, 3, 2), flat, two_speed(count)).sample(0) for count in (20_000, 200_000)
     )
     for simulate in (through_env, through_run):
-        slower = min(seconds(simulate, large) for _ in range(5)) / min(
-            seconds(simulate, small) for _ in range(5)
+        # Ten small runs take as long as one large, so a busy spell of the machine is as likely to hit either.
+        rounds = (
+            (seconds(simulate, large), sum(seconds(simulate, small) for _ in range(10))) for _ in range(7)
         )
+        slower = statistics.median(10 * one / ten for one, ten in rounds)
         larger = peak(simulate, large) / peak(simulate, small)
         print(f"{simulate.__name__}: {slower:.1f} times the time, {larger:.1f} times the memory")
