@@ -37,12 +37,9 @@ def train(
     """Train in the folder `out`, or go on where a run there stopped. Returns the best policy."""
     out, settings, targets = Path(out), settings or Settings(), named(targets)
     data = split(targets, settings.validation_episodes)
-    description: Description = {
-        "targets": list(targets),
-        "targets_sha256": data.digest,
-        "seed": settings.seed,
-    }
-    description |= {"settings": asdict(settings), "steps": 0, "seconds": 0.0, "best": None, "history": []}
+    description: Description = {"targets": list(targets), "targets_sha256": data.digest}
+    description |= {"seed": settings.seed, "settings": asdict(settings)}
+    description |= {"steps": 0, "seconds": 0.0, "best": None, "history": []}
     with exclusive(out):
         saved, description = _resume(out, description)
         begun = time.monotonic() - description["seconds"]
@@ -64,10 +61,7 @@ def train(
                 while model.num_timesteps < settings.steps:
                     before, steps = model.num_timesteps, _update(model, settings)
                     description |= {"steps": steps, "seconds": round(time.monotonic() - begun, 1)}
-                    if (
-                        steps >= settings.steps
-                        or before // settings.validate_every < steps // settings.validate_every
-                    ):
+                    if steps >= settings.steps or steps % settings.validate_every < steps - before:
                         entry = {key: description[key] for key in ("steps", "seconds")}
                         entry["ratio"] = validation.mean_ratio(policy.export())
                         description["history"].append(entry)
@@ -93,9 +87,8 @@ def _update(model: PPO, settings: Settings) -> int:
 
 def _model(source: Source, settings: Settings, steps: int) -> PPO:
     """Seeds are scrambled, so that neither `compare` nor a resumed run meets the same episodes."""
-    torch_seed, env_seed = (
-        np.random.SeedSequence([settings.seed, steps]).generate_state(2, np.uint64).tolist()
-    )
+    seeds = np.random.SeedSequence([settings.seed, steps])
+    torch_seed, env_seed = seeds.generate_state(2, np.uint64).tolist()
     torch.manual_seed(torch_seed)
     np.random.seed(torch_seed % 2**32)  # noqa: NPY002  (SB3 shuffles its batches with it.)
     env = BatchedVecEnv("MLAPD-v0", settings.envs, workload=source, reward="regret", opt="off")
@@ -124,17 +117,11 @@ def _resume(out: Path, new: Description) -> tuple[dict[str, folder.Arrays], Desc
     if (out / folder.DESCRIPTION).exists():
         folder.read_description(out)  # Refuses a newer version.
     saved, old = folder.read_checkpoint(out)
-    if old["targets_sha256"] != new["targets_sha256"] and old["settings"] | {"steps": 0} == new[
-        "settings"
-    ] | {"steps": 0}:
-        raise InputError(
-            f"{out}: holds a run on other targets ({', '.join(old['targets'])}); choose another folder"
-        )
     for name, value in new["settings"].items():
-        if name != "steps" and old["settings"][name] != value:
-            raise InputError(
-                f"{out}: holds a run with {name}={old['settings'][name]}, not {value}; choose another folder"
-            )
+        if name != "steps" and (was := old["settings"][name]) != value:
+            raise InputError(f"{out}: holds a run with {name}={was}, not {value}; choose another folder")
+    if old["targets_sha256"] != new["targets_sha256"]:
+        raise InputError(f"{out}: holds a run on other targets, {old['targets']}; choose another folder")
     return saved, old | {"settings": new["settings"]}
 
 

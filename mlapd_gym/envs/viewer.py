@@ -78,7 +78,9 @@ def _label(axes: Axes, scene: Scene, layout: Layout, node: int) -> None:
         ink = "white" if scene.deadline[node] == scene.now else INK
         write(x, y, text, size=min(12, 1.1 * radius, 2.9 * radius / len(text)), color=ink)
         if len(scene.tree) <= MAX_NAMES and scene.tree.ids[node] != str(node):
-            write(x, y - radius - 22, shortened(scene.tree.ids[node], 10), size=9, color=INK)
+            write(
+                x, y - radius - 22, shortened(scene.tree.ids[node].rpartition("/")[2], 10), size=9, color=INK
+            )
         if scene.active[node] > 1:
             write(x + 0.7 * radius, y + radius + 6, f"×{scene.active[node]}", size=9, color=INK)
         if cheaper:

@@ -40,7 +40,7 @@ def optimise(problem: Problem, deadline: float) -> Outcome:
         highs.clearSolver()
         proven = _run(highs, deadline, presolve="on", mip_rel_gap=0.0, mip_abs_gap=0.0)
         if math.isfinite(branched := highs.getInfo().mip_dual_bound):
-            bound = max(bound, branched)
+            bound = max(bound, branched * (1 - 1e-6))  # Its cuts are valid only to that tolerance.
         if highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible:
             values = np.array(highs.getSolution().col_value)
     resolved = bool(((cost >= FINEST) | (program.cost == 0)).all())

@@ -53,11 +53,9 @@ def solve(instance: Instance, time_limit: float | None = None) -> Optimum:
         bound += outcome.bound
     schedule = _schedule(instance, times, *visits(problem, reduction.expand(plan)))
     cost = verify(instance, schedule)
-    bound = (
-        cost
-        if proven
-        else min(cost, max(_round_up(bound * (1 - MARGIN), problem.cost), lower_bound(instance)))
-    )
+    if proven:
+        return Optimum(cost, cost, True, schedule)
+    bound = min(cost, max(_round_up(bound * (1 - MARGIN), problem.cost), lower_bound(instance)))
     return Optimum(cost, bound, bound == cost, schedule)
 
 
@@ -73,7 +71,7 @@ def _solve_piece(problem: Problem, seconds: float) -> Outcome:
         return optimise(problem, math.inf)
     deadline, size = time.monotonic() + seconds, program_size(problem)
     outcomes = []
-    if size <= SIZE_A_SECOND * seconds:
+    if seconds > 0 and size <= SIZE_A_SECOND * (seconds + 1):
         outcomes.append(optimise(problem, deadline - 0.2 * seconds))
         if outcomes[0].proven:
             return outcomes[0]
@@ -97,10 +95,8 @@ def _discretise(instance: Instance) -> tuple[Problem, np.ndarray]:
     tree, table = instance.tree, instance.table
     place = np.append(np.argsort(tree.order), -1)  # The root's parent, -1, maps to itself.
     times, last = np.unique(table["deadline"], return_inverse=True)
-    first = times.searchsorted(table["arrival"])
-    return Problem(
-        place[tree.parent[tree.order]], tree.cost[tree.order], place[table["node"]], first, last
-    ), times
+    parent, first = place[tree.parent[tree.order]], times.searchsorted(table["arrival"])
+    return Problem(parent, tree.cost[tree.order], place[table["node"]], first, last), times
 
 
 def _schedule(instance: Instance, times: np.ndarray, instants: np.ndarray, nodes: np.ndarray) -> Schedule:

@@ -43,13 +43,13 @@ if __name__ == "__main__":
         axes.plot([], [], "s", color="grey", fillstyle="none", markersize=9, label="guarded, ε = 0.5")
         for bound, text in ((DEPTH, "Waterfall's bound"), (3 * DEPTH, "the guard's bound")):
             axes.axhline(bound, color=FAINT, linestyle="--", zorder=0)
-            axes.text(1, 1.03 * bound, text, transform=axes.get_yaxis_transform(), ha="right", color="grey")
+            axes.text(0.8, 1.04 * bound, text, transform=axes.get_yaxis_transform(), ha="right", color="grey")
         axes.set(
             yscale="log",
             xlabel="mean ratio on the core presets",
             ylabel=f"worst ratio found at depth {DEPTH}",
         )
-        axes.set_yticks([3, 4, 6, 12, 30, 60], ["3", "4", "6", "12", "30", "60"])
+        axes.set_yticks([2, 4, 12, 50, 200], ["2", "4", "12", "50", "200"])
         axes.minorticks_off()
         figure.legend(loc="outside right upper")
         figure.savefig(sys.argv[1])
