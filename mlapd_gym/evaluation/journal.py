@@ -93,7 +93,7 @@ class Journal:
 
     def _agrees(self, old: Row, new: Row, results: list[Row]) -> bool:
         """False if only policies that failed have changed: they were mended, and the run starts again."""
-        changed = [key for key in new if old.get(key) != new[key]]
+        changed = [key for key in new if json.dumps(old.get(key)) != json.dumps(new[key])]  # Order counts.
         failed = {failure["policy"] for result in results for failure in result["failures"]}
         if changed == ["policies"] and list(old.get("policies", ())) == list(new["policies"]):
             edited = [name for name, policy in new["policies"].items() if old["policies"][name] != policy]

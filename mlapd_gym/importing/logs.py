@@ -110,7 +110,7 @@ def _check(
 
 def _span(window: float | str | timedelta) -> float:
     if isinstance(window, str):
-        if not (match := re.fullmatch(rf"\s*(\d+\.?\d*|\.\d+)\s*({'|'.join(UNITS)})?\s*", window)):
+        if not (match := re.fullmatch(rf"\s*(\d*\.?\d+(?:e[-+]?\d+)?)\s*({'|'.join(UNITS)})?\s*", window)):
             raise InputError(
                 f"the window {window!r} must be a number ≥ 0, with s, m, h, d or w after it for dates"
             )

@@ -82,7 +82,10 @@ def _draw(axes: Axes, instance: Instance, schedule: Schedule, ink: str, origin: 
     axes.vlines(times, 0, [each.max() for each in rows], ink, linewidth=0.6, alpha=0.45, rasterized=many)
     dots = times.repeat([len(each) for each in rows]), np.concatenate(rows)
     axes.scatter(*dots, 13 if small else 4, ink, linewidths=0, zorder=3, rasterized=many)
-    shown = order if small else [node for node in order if tree.level[node] <= 1][:MAX_LABELS]
+    shown = order if small else [tree.root]
+    for node in () if small else (node for node in order if tree.level[node] <= 2):
+        if row[node] - row[shown[-1]] >= len(tree) / MAX_LABELS:
+            shown.append(node)
     labels = [
         "· " * min(tree.level[node], 6) + f"{shortened(tree.ids[node], 24)} ({tree.cost[node]:.4g})"
         for node in shown
