@@ -72,8 +72,8 @@ class MLAPDVectorEnv(VectorEnv):
 
     def step(self, actions: Any) -> tuple[dict[str, np.ndarray], np.ndarray, np.ndarray, np.ndarray, dict]:
         episodes, simulator, mode = self._episodes, self._episodes.simulator, self.autoreset_mode
-        running = ~simulator.over
-        if self._services is None or (mode is AutoresetMode.DISABLED and not running.all()):
+        restarting, running = simulator.over.nonzero()[0], ~simulator.over
+        if self._services is None or (mode is AutoresetMode.DISABLED and len(restarting)):
             raise gym.error.ResetNeeded("step was called before a reset or after the end of an episode")
         self._services = simulator.step(actions, simulator.shape)
         rewards, ended = episodes.rewards(), simulator.over & running
@@ -86,10 +86,9 @@ class MLAPDVectorEnv(VectorEnv):
             info["final_obs"], info["_final_obs"] = final, ended.copy()
             sent = {"service": self._services & ended[:, None], "_service": ended.copy()}
             info["final_info"], info["_final_info"] = sent | scores, ended.copy()
-            self._services[rows], running[rows] = False, False
+            self._services[rows], running[rows], restarting = False, False, rows
         else:
             info |= scores
-        restarting = (~running).nonzero()[0]
         if len(restarting) < self.num_envs:
             info["service"], info["_service"] = self._services, running
         if len(restarting):

@@ -77,21 +77,15 @@ def index_unit(slots: int) -> float:
 
 
 @lean_kernel
-def admit(state: State, row: int, request: Any) -> None:
-    clock, index = state.clock[row], unsigned(request.node)
-    node, window = state.nodes[row, index], min(request.deadline - request.arrival, LONGEST)
-    state.queue[row, unsigned(clock.waiting)] = index
-    clock.waiting += node.active == 0
-    clock.arrived += 1
-    clock.windows += window
-    node.deadline = min(node.deadline, request.deadline)
-    node.active += 1
-    node.arrivals += 1
-    node.windows += window
-    state.last_arrival[row, index] = request.arrival
-    state.node_window[row, index] = node.windows / node.arrivals
-    state.planes[row, ACTIVE, index] = shown_count(node.active)
-    state.planes[row, ARRIVALS, index] = shown_count(node.arrivals)
+def admit(state: State, row: int, index: Any, arrival: float, deadline: float, window: float) -> None:
+    node = state.nodes[row, index]
+    active, arrivals, windows = node.active + 1, node.arrivals + 1, node.windows + window
+    node.active, node.arrivals, node.windows = active, arrivals, windows
+    node.deadline = min(node.deadline, deadline)
+    state.last_arrival[row, index] = arrival
+    state.node_window[row, index] = windows / arrivals
+    state.planes[row, ACTIVE, index] = shown_count(active)
+    state.planes[row, ARRIVALS, index] = shown_count(arrivals)
 
 
 @lean_kernel
@@ -135,10 +129,17 @@ def advance(state: State, row: int) -> None:
     """Let requests arrive up to the next due event. If more are added, it can be called again."""
     clock, queue, nodes = state.clock[row], state.queue[row], state.nodes[row]
     due = nodes[queue[0]].deadline if clock.waiting else np.inf
-    while clock.arrived < state.size[row, 1] and state.requests[row, unsigned(clock.arrived)].arrival <= due:
-        request = state.requests[row, unsigned(clock.arrived)]
-        admit(state, row, request)
-        due = min(due, request.deadline)
+    waiting, arrived, windows = clock.waiting, clock.arrived, clock.windows
+    for request in state.requests[row, arrived : state.size[row, 1]]:
+        index, arrival, deadline = unsigned(request.node), request.arrival, request.deadline
+        if arrival > due:
+            break
+        window = min(deadline - arrival, LONGEST)
+        queue[unsigned(waiting)] = index
+        waiting += nodes[index].active == 0
+        admit(state, row, index, arrival, deadline, window)
+        due, arrived, windows = min(due, deadline), arrived + 1, windows + window
+    clock.waiting, clock.arrived, clock.windows = waiting, arrived, windows
     if clock.waiting:
         clock.now = due
     sort_queue(state, row)

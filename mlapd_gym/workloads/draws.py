@@ -282,14 +282,19 @@ def draw_instances(recipe: Recipe, keys: np.ndarray, rows: np.ndarray, slots: Sl
 def take_instances(
     recipe: Recipe, keys: np.ndarray, rows: np.ndarray, slots: Slots, held: np.ndarray, spare: Slots
 ) -> None:
-    """As `draw_instances`, but a row whose key is `held` is copied from `spare`."""
+    """As `draw_instances`, but an instance whose key is `held` on its shelf is copied from `spare`."""
+    depth = len(held) // len(keys)
     for at, row in enumerate(rows):
-        if keys[row, 0] != held[row, 0] or keys[row, 1] != held[row, 1] or keys[row, 2] != held[row, 2]:
+        shelf = row * depth + np.int64(keys[row, 1]) % depth
+        if keys[row, 0] != held[shelf, 0] or keys[row, 1] != held[shelf, 1] or keys[row, 2] != held[shelf, 2]:
             draw_instances(recipe, keys, rows[at : at + 1], slots)
             continue
-        for node in range(spare.size[row, 0]):
-            slots.parent[row, node], slots.cost[row, node] = spare.parent[row, node], spare.cost[row, node]
+        for node in range(spare.size[shelf, 0]):
+            slots.parent[row, node], slots.cost[row, node] = (
+                spare.parent[shelf, node],
+                spare.cost[shelf, node],
+            )
         for index in range(recipe.requests):
-            slots.requests[row, index] = spare.requests[row, index]
-        slots.size[row, 0], slots.size[row, 1] = spare.size[row, 0], recipe.requests
+            slots.requests[row, index] = spare.requests[shelf, index]
+        slots.size[row, 0], slots.size[row, 1] = spare.size[shelf, 0], recipe.requests
         keys[row, 1] += np.uint64(1)

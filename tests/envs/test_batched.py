@@ -45,6 +45,7 @@ def test_the_batched_env_equals_single_envs_step_for_step(env_id, options, mode)
 
 def test_instances_drawn_ahead_are_those_drawn_on_the_spot_also_in_a_copy(monkeypatch):
     monkeypatch.setattr(stock, "MIN_ROWS", 12)
+    monkeypatch.setattr(stock, "SHELVES", 36)
     native, singles = pair("MLAPD-Random-v0", 12, AutoresetMode.NEXT_STEP, opt="off")
     actions = np.ones(native.action_space.shape, np.int8)
     for seed in (0, 0, 1):
@@ -65,7 +66,7 @@ def test_a_reset_mask_resets_only_those_envs():
 
 
 def test_forked_envs_work_after_the_parent_has_run_the_kernels():
-    busy, native = gym.make_vec("MLAPD-JRP-v0", 256), gym.make_vec("MLAPD-JRP-v0", 2)
+    busy, native = gym.make_vec("MLAPD-JRP-v0", 2048), gym.make_vec("MLAPD-JRP-v0", 2)
     busy.reset(seed=0)  # Its thread is drawing while the workers fork.
     native.reset(seed=0)
     expected = native.step(np.ones((2, 16), np.int8))
