@@ -9,8 +9,7 @@ import numpy as np
 from mlapd_agents.learned import Learned
 from mlapd_baselines import Waterfall
 from mlapd_gym import InputError, Instance, run, solve
-from mlapd_gym.evaluation import suite
-from mlapd_gym.evaluation.targets import Given, workload_or_instances
+from mlapd_gym.evaluation.targets import Given, is_suite, workload_or_instances
 from mlapd_gym.optimum import competitive_ratio
 from mlapd_gym.simulation.simulator import Simulator
 from mlapd_gym.workloads.workload import VALIDATION_STREAM, Mixture, Replay, Source
@@ -31,7 +30,7 @@ def split(targets: Mapping[str, Given], episodes: int) -> Split:
     sources: list[Source] = []
     given: list[Instance] = []
     for name, target in targets.items():
-        if isinstance(target, str) and target.partition("/")[0] in suite.SUITES:
+        if is_suite(target):
             raise InputError(f"{name}: a suite is for testing; train on its presets")
         if isinstance(found := workload_or_instances(target), Source):
             sources.append(found)

@@ -12,8 +12,8 @@ from mlapd_agents import load_policy, pretrained
 from mlapd_baselines import Double, Guarded, Horizon, Noadd, ServeAll, Waterfall
 from mlapd_gym.errors import InputError, unknown
 from mlapd_gym.evaluation.targets import Given
-from mlapd_gym.evaluation.tasks import Entrant, fresh
-from mlapd_gym.simulation.play import Policy, check_policy
+from mlapd_gym.evaluation.tasks import Entrant, checked_policy, fresh
+from mlapd_gym.simulation.play import Policy
 
 POLICIES: dict[str, Callable[[], Policy]] = {
     "noadd": Noadd,
@@ -53,12 +53,7 @@ def entrant(name: str) -> Entrant:
 
 
 def policy(name: str) -> Policy:
-    found = entrant(name)
-    try:
-        check_policy(made := fresh(found))
-    except Exception as error:
-        raise InputError(f"the policy {name!r} cannot be made: {error}") from error
-    return made
+    return checked_policy(name, entrant(name))
 
 
 def targets(names: list[str]) -> dict[str, Given]:

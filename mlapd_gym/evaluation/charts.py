@@ -16,12 +16,10 @@ from mlapd_gym.text import shortened
 MAX_PANELS = 24
 
 
-def distributions(comparison: Comparison, targets: list[str] | None = None) -> Figure:
+def distributions(comparison: Comparison) -> Figure:
     """For each target, a box for each policy: quartiles, whiskers at 5% and 95%, and the rest as dots."""
-    policies, targets = (
-        list(comparison.manifest["policies"]),
-        (targets or list(comparison.manifest["targets"]))[:MAX_PANELS],
-    )
+    policies = list(comparison.manifest["policies"])
+    targets = list(comparison.manifest["targets"])[:MAX_PANELS]
     figure, panels = _grid(len(targets), 0.7 + 0.22 * len(policies))
     for target, axes in zip(targets, panels, strict=True):
         episodes: list[Row] = []

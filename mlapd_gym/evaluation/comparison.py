@@ -12,9 +12,8 @@ from mlapd_gym.evaluation.results import Comparison
 from mlapd_gym.evaluation.statistics import Row
 from mlapd_gym.evaluation.suite import SUITES
 from mlapd_gym.evaluation.targets import Given, Target, expand, named
-from mlapd_gym.evaluation.tasks import Entrant, Task, fresh, perform, split
+from mlapd_gym.evaluation.tasks import Entrant, Task, checked_policy, perform, split
 from mlapd_gym.evaluation.workers import each_result
-from mlapd_gym.simulation.play import check_policy
 from mlapd_gym.storage import PathLike, exclusive, package_versions
 
 MAX_EPISODES = 1_000_000
@@ -60,8 +59,7 @@ def compare(
 
         def remaining() -> Iterator[Task]:
             for task in (task for part in parts for task in split(part)):
-                digests = [case.instance.digest for case in task.cases]
-                if journal and (result := journal.earlier(task.target, task.first, digests)):
+                if journal and (result := journal.earlier(task.target, task.first, task.digests)):
                     count(result)
                 else:
                     yield task
@@ -91,14 +89,7 @@ def _describe_all(policies: Mapping[str, Entrant]) -> dict[str, Row]:
         or not all(isinstance(name, str) for name in policies)
     ):
         raise InputError('policies must map names to policies, such as {"waterfall": Waterfall()}')
-    described = {}
-    for name, entrant in policies.items():
-        try:
-            check_policy(policy := fresh(entrant))
-        except Exception as error:
-            raise InputError(f"the policy {name!r} cannot be made or copied: {error}") from error
-        described[name] = describe(policy)
-    return described
+    return {name: describe(checked_policy(name, entrant)) for name, entrant in policies.items()}
 
 
 def _expand_all(targets: Any, episodes: int | None, seed: int) -> list[Target]:

@@ -42,10 +42,15 @@ def named(targets: Given | Sequence[Given] | Mapping[str, Given]) -> Mapping[str
     return targets
 
 
+def is_suite(given: Given) -> bool:
+    """Whether a target names a suite, or a part of one."""
+    return isinstance(given, str) and given.partition("/")[0] in suite.SUITES
+
+
 def expand(name: str, given: Given, episodes: int | None, seed: int) -> list[Target]:
     """A suite gives one target for each of its presets, and all else gives one."""
-    if isinstance(given, str) and given.partition("/")[0] in suite.SUITES:
-        return _suite(given, episodes)
+    if is_suite(given):
+        return _suite(str(given), episodes)
     source = workload_or_instances(given)
     if isinstance(source, Source):
         draw = source.sample

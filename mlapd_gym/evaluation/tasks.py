@@ -6,11 +6,13 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from mlapd_gym.envs.episodes import score
+from mlapd_gym.errors import InputError
 from mlapd_gym.evaluation.statistics import Row
 from mlapd_gym.evaluation.targets import Case, Target
 from mlapd_gym.jit import plain_interrupts
 from mlapd_gym.optimum import solve
 from mlapd_gym.simulation import Policy, run
+from mlapd_gym.simulation.play import check_policy
 
 TASK_REQUESTS = 2_000  # A task is closed once it has this many.
 
@@ -21,6 +23,10 @@ class Task(NamedTuple):
     target: str
     first: int
     cases: list[Case]
+
+    @property
+    def digests(self) -> list[str]:
+        return [case.instance.digest for case in self.cases]
 
 
 def split(target: Target) -> Iterator[Task]:
@@ -37,6 +43,15 @@ def fresh(entrant: Any) -> Policy:
     """A policy with no past: a copy, or what a class or a function makes."""
     is_factory = isinstance(entrant, type) or (callable(entrant) and not hasattr(entrant, "act"))
     return entrant() if is_factory else copy.deepcopy(entrant)
+
+
+def checked_policy(name: str, entrant: Entrant) -> Policy:
+    """A fresh policy, or an error that names the one that cannot be had."""
+    try:
+        check_policy(policy := fresh(entrant))
+    except Exception as error:
+        raise InputError(f"the policy {name!r} cannot be made or copied: {error}") from error
+    return policy
 
 
 def perform(entrants: Mapping[str, Entrant], time_limit: float | None, task: Task) -> Row:
@@ -61,11 +76,10 @@ def perform(entrants: Mapping[str, Entrant], time_limit: float | None, task: Tas
                 failures.append(
                     row | {"error": f"{type(error).__name__}: {error}", "traceback": traceback.format_exc()}
                 )
-    digests = [case.instance.digest for case in task.cases]
     return {
         "target": task.target,
         "first": task.first,
-        "digests": digests,
+        "digests": task.digests,
         "episodes": episodes,
         "failures": failures,
     }

@@ -61,7 +61,7 @@ def solve(instance: Instance, time_limit: float | None = None) -> Optimum:
 
 @cache
 def _compile() -> None:
-    """Before the clock starts, lest a first small instance run out of time. This one needs every kernel."""
+    """Before the clock starts, lest a first small instance run out of time. This one reaches HiGHS."""
     solve(Instance(Tree([-1, 0, 0], [1, 1, 1]), [(1 + at % 2, at, at + 2) for at in range(8)]))
 
 

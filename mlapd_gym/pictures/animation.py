@@ -31,8 +31,8 @@ def save_animation(
     """One frame for each due event, with the service that answers it. `Waterfall(trace=True)` also shows
     its falls and prices. Returns whether the episode ended within `steps`."""
     play, images = Play(policy, instance.tree, instance.by_arrival()), list[Image.Image]()
-    nodes = np.arange(len(instance.tree))
-    while len(images) < whole("steps", steps, 1, MAX_FRAMES) and not play.over:
+    steps, nodes = whole("steps", steps, 1, MAX_FRAMES), np.arange(len(instance.tree))
+    while len(images) < steps and not play.over:
         scene = Scene.of(play.simulator, 0, instance.tree, np.zeros(len(nodes), bool))
         service = np.isin(nodes, play.step().nodes)
         scene = replace(scene, service=service, spent=float(play.simulator.spent()[0]), title=title)

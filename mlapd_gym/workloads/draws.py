@@ -61,7 +61,7 @@ def uniform(rng: np.ndarray) -> float:
 
 @kernel
 def uniforms(rng: np.ndarray, count: int) -> np.ndarray:
-    """Three times as fast as `uniform`, because the state stays in registers."""
+    """As `uniform`, `count` times, with the state kept in registers."""
     values, words = np.empty(count), (rng[0], rng[1], rng[2], rng[3])
     for index in range(count):
         values[index], words = sfc64(words)
