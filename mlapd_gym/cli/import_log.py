@@ -7,6 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from mlapd_gym import InputError, import_log, save_instance
+from mlapd_gym.problem.files import is_as_saved
 from mlapd_gym.storage import check_writable
 from mlapd_gym.text import printable
 
@@ -17,7 +18,7 @@ def command(
     ],
     out: Annotated[Path, Option(help="The instance file; with --split, a folder.")],
     arrival: Annotated[
-        str, Option(help="The column of arrivals, as numbers or dates; or DAY+TIME.")
+        str, Option(help="The column of arrivals, as numbers or dates; or DAY+TIME, or YEAR+MONTH+DAY+TIME.")
     ] = "arrival",
     deadline: Annotated[
         str | None, Option(help="The column of deadlines, or DAY+TIME. Default: deadline.")
@@ -43,7 +44,7 @@ def command(
         bool, Option("--exact-labels", help="Keep apart labels that differ in case or form.")
     ] = False,
     time_unit: Annotated[
-        str | None, Option(help="s, ms or excel: what times that are numbers count.")
+        str | None, Option(help="ms, s, min, h or excel: what times that are numbers count.")
     ] = None,
     date_format: Annotated[str | None, Option(help="For other spellings, as in strptime: %d%b%Y.")] = None,
     date_order: Annotated[str | None, Option(help="dmy, mdy or ymd.")] = None,
@@ -89,6 +90,9 @@ def command(
         raise InputError(
             f"{stale}: would be taken for one of these episodes; remove it or choose another folder"
         )
+    for file in files if split else ():
+        if file.exists() and not is_as_saved(file):
+            raise InputError(f"{file}: no import wrote this file; move it or choose another folder")
     for file, instance in files.items():
         save_instance(instance, file)
 

@@ -11,6 +11,7 @@ from functools import lru_cache, partial
 import numpy as np
 
 from mlapd_gym.errors import InputError
+from mlapd_gym.importing.cells import Zoned
 from mlapd_gym.importing.clocks import LAST_SECOND, cut, zone_offsets
 from mlapd_gym.importing.days import form_of, midnights
 from mlapd_gym.importing.spelling import Spelling
@@ -60,7 +61,11 @@ def read_dates(
     _note_mixed_forms(
         np.array(list(map(form_of, days)))[day].reshape(-1, rows), read.reshape(-1, rows), quote, spelling
     )
-    return seconds - np.nan_to_num(offset) + fraction, faults
+    seconds = seconds - np.nan_to_num(offset) + fraction
+    for at, cell in enumerate(cells[rows:] if end_of_day else (), rows):
+        if isinstance(cell, Zoned) and (end := cell.end_of_day()) is not None:
+            seconds[at] = end
+    return seconds, faults
 
 
 def _respelling(spelling: Spelling) -> Callable[[str], str] | None:

@@ -14,7 +14,8 @@ HEADER_WITHIN = 100  # Rows from the top.
 
 
 class NoHeaderError(InputError):
-    pass
+    found = 0
+    """How many of the columns the nearest row has."""
 
 
 def find_header(
@@ -43,17 +44,20 @@ def find_header(
 def no_header(source: str, names: Sequence[str], nearest: list[str]) -> InputError:
     if not any(nearest):
         return NoHeaderError(f"{source}: the file is empty")
-    missing = next(name for name in names if not places_of([name], nearest, source))
-    return NoHeaderError(
-        f"{source}: {unknown('column', missing, [cell[:40] for cell in nearest[:50] if cell])}"
+    missing = [name for name in names if not places_of([name], nearest, source)]
+    error = NoHeaderError(
+        f"{source}: {unknown('column', missing[0], [cell[:40] for cell in nearest[:50] if cell])}"
     )
+    error.found = len(names) - len(missing)
+    return error
 
 
 def places_of(names: Sequence[str], header: list[str], where: str) -> list[list[int]] | None:
-    """For each name, its one or two columns; or None if the header lacks one."""
+    """For each name, its column, or those that it joins with `+`; or None if the header lacks one."""
     keys = list(map(_key, header))
-    parts = [[name] if _key(name) in keys else name.split("+", 1) for name in names]
-    if not all(_key(part) in keys for each in parts for part in each):
+    readings = (([name], name.split("+", 1), name.split("+")) for name in names)
+    parts = [next((each for each in ways if set(map(_key, each)) <= set(keys)), []) for ways in readings]
+    if not all(parts):
         return None
 
     def place(name: str) -> int:

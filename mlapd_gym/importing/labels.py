@@ -6,6 +6,8 @@ from collections.abc import Iterable, Mapping
 
 from mlapd_gym.problem.tree import index_of
 
+MISSING = frozenset(("?", "-", "na", "n/a", "#n/a", "null", "none", "nan", "\\n", "<na>"))
+
 
 class Labels:
     """Spaces never count. Unless labels are `exact`, nor do case, Unicode form, or the `.0` of `101.0`."""
@@ -13,6 +15,8 @@ class Labels:
     def __init__(self, exact: bool):
         self.exact = exact
         self._merged, self._alike = dict[tuple[str, ...], None](), dict[tuple[str, ...], None]()
+
+        self._missing = dict[tuple[str, ...], None]()
 
     def shown(self, cell: str) -> str:
         return " ".join((cell if self.exact else unicodedata.normalize("NFC", cell)).split())
@@ -42,16 +46,20 @@ class Labels:
         return found
 
     def compare(self, nodes: Mapping[tuple[str, ...], str]) -> None:
-        """Record the siblings, given by their paths of keys, that differ only in marks at their ends."""
+        """Record the siblings, given by their paths of keys, that differ only in marks at their ends; and
+        the labels that may be no names."""
         first: dict[tuple[str, ...], str] = {}
         for (*above, key), name in nodes.items():
             if (twin := first.setdefault((*above, key.strip(".,;:!?*'\"\0\u200b\ufeff")), name)) != name:
                 self._alike[twin, name] = None
+            if key.casefold() in MISSING:
+                self._missing[name,] = None
 
     def notes(self) -> list[str]:
         texts = (
             (self._merged, "each of these was taken for one node: {}; --exact-labels keeps them apart"),
             (self._alike, "these labels look alike, and were kept apart: {}"),
+            (self._missing, "each of these labels may mark a missing value, but was made a node: {}"),
         )
         return [text.format(_listed(list(groups))) for groups, text in texts if groups]
 

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
-from datetime import datetime, timedelta, timezone
+from datetime import timedelta, timezone
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ from mlapd_gym.errors import InputError, positive, unknown, unknown_option
 from mlapd_gym.importing import trees
 from mlapd_gym.importing.cells import NO_TIME
 from mlapd_gym.importing.labels import Labels
+from mlapd_gym.importing.periods import PERIODS, split_log
 from mlapd_gym.importing.spelling import Spelling
 from mlapd_gym.importing.tables import Table, read_table
 from mlapd_gym.importing.times import Window, read_times
@@ -22,8 +23,6 @@ from mlapd_gym.importing.verdicts import Verdicts
 from mlapd_gym.problem import Instance, Tree
 from mlapd_gym.problem.frames import is_frame
 from mlapd_gym.problem.instance import REQUEST
-
-PERIODS = {"day": "%Y-%m-%d", "week": "%G-W%V", "month": "%Y-%m"}
 
 
 @dataclass(frozen=True)
@@ -85,7 +84,9 @@ def import_log(
     name = "" if is_frame(logs[0]) else Path(Path(logs[0]).name.removesuffix(".gz")).stem
     whole = Instance(tree, Instance(tree, requests).by_arrival(), name)
     skipped = {fault.lacks or cause: fault.rows for cause, fault in verdicts.faults.items()}
-    instances = _split(whole, split, spelling) if split else [whole]
+    own_zone = getattr(verdicts.table.columns[len(places)][0], "zone", timezone.utc)
+    zone = ZoneInfo(spelling.timezone) if spelling.timezone else own_zone
+    instances = split_log(whole, split, zone, spelling.notes) if split else [whole]
     return Imported(instances, skipped, spelling.notes + labels.notes(), verdicts.counts())
 
 
@@ -147,19 +148,3 @@ def _nodes_in(tree: Tree, verdicts: Verdicts, labels: Labels) -> np.ndarray:
         "an unknown node", rows, lambda row: f"{table.place(row, 0)}: unknown node {cells[row]!r}"
     )
     return nodes
-
-
-def _split(whole: Instance, period: str, spelling: Spelling) -> list[Instance]:
-    """By the calendar period of each arrival. Periods start on a quarter hour in every time zone."""
-    zone = ZoneInfo(spelling.timezone) if spelling.timezone else timezone.utc
-    quarters, firsts = np.unique(whole.table["arrival"] // 900, return_index=True)
-    starts: dict[str, int] = {}
-    try:
-        for quarter, first in zip(quarters.tolist(), firsts.tolist(), strict=True):
-            starts.setdefault(datetime.fromtimestamp(900 * quarter, zone).strftime(PERIODS[period]), first)
-    except (ValueError, OverflowError, OSError):
-        raise InputError(
-            f"--split needs dates or seconds since 1970, and {900 * quarter:g} is neither"
-        ) from None
-    parts = np.split(whole.table, list(starts.values())[1:])
-    return [Instance(whole.tree, part, name) for name, part in zip(starts, parts, strict=True)]

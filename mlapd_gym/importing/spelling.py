@@ -10,7 +10,7 @@ from mlapd_gym.errors import InputError, unknown
 CHOICES = {
     "date_order": ("dmy", "mdy", "ymd"),
     "decimal": ("point", "comma"),
-    "time_unit": ("s", "ms", "excel"),
+    "time_unit": ("ms", "s", "min", "h", "excel"),
 }
 
 

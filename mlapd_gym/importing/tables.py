@@ -16,6 +16,7 @@ from mlapd_gym.importing.unpacking import OLD_EXCEL, ZIP, unpack
 from mlapd_gym.problem.frames import is_frame
 from mlapd_gym.problem.instance import MAX_REQUESTS
 
+TABLES = (".csv", ".tsv", ".xlsx", ".xls", ".ods")
 LINES = 2**40  # A row's origin is its source's number times this, plus its line.
 
 
@@ -47,7 +48,7 @@ class Table:
 
 
 def read_table(logs: Sequence[Any], names: Sequence[str], spelling: Spelling) -> Table:
-    """The rows of all `logs`. A name such as `DAY+TIME` that is no column stands for two, joined."""
+    """The rows of all `logs`. A name such as `DAY+TIME` that is no column stands for several, joined."""
     table, limit = Table(names, [[] for _ in names]), csv.field_size_limit(2**31 - 1)
     try:
         for log in logs:
@@ -74,22 +75,29 @@ def _add_frame(table: Table, frame: Any, spelling: Spelling) -> None:
 
 
 def _add_file(table: Table, path: Any, spelling: Spelling) -> None:
-    """Of an archive's files, those without the columns are passed over."""
-    files, lacking = unpack(path), []
+    """An archive's files without the columns are passed over. So are unreadable ones, but for tables."""
+    files, lacking = unpack(path), list[InputError]()
     for name, data in files.items():
-        is_workbook = data.startswith((ZIP, OLD_EXCEL))
+        is_workbook, notes = data.startswith((ZIP, OLD_EXCEL)), len(spelling.notes)
         try:
+            if data.startswith((b"PAR1", b"ARROW1")):
+                raise InputError(
+                    f"{name}: a Parquet or Arrow file; read it with pandas or Polars, and pass the data "
+                    "frame to mlapd_gym.import_log"
+                )
             readers = (sheet_readers if is_workbook else text_readers)(name, data, spelling)
             source, line, header = find_header(name, readers, table.names, is_workbook)
-        except NoHeaderError as error:
-            lacking.append(error)
-            spelling.notes.append(f"{name} lacks the columns, and was passed over")
+        except (InputError, csv.Error) as error:
+            lacking.append(error if isinstance(error, InputError) else InputError(f"{name}: {error}"))
+            if not isinstance(error, NoHeaderError) and name.lower().removesuffix(".gz").endswith(TABLES):
+                raise lacking[-1] from None
+            spelling.notes[notes:] = [f"{name} is no table with these columns, and was passed over"]
             continue
         table.delimiters |= set() if is_workbook else {source}
         table.sources.append(f"{name}: line")
         _fill(table, readers[source](True), line, header, spelling.notes)
     if len(lacking) == len(files):
-        raise lacking[0]
+        raise max(lacking, key=lambda error: getattr(error, "found", -1))
 
 
 def _fill(table: Table, rows: Rows, header_line: int, header: list[str], notes: list[str]) -> None:

@@ -30,7 +30,11 @@ class Window:
     column: str | None = None
 
     @classmethod
-    def of(cls, window: float | str | timedelta) -> "Window":
+    def of(cls, window: float | str | timedelta | np.timedelta64) -> "Window":
+        if isinstance(window, np.timedelta64):
+            if np.datetime_data(window.dtype)[0] in ("Y", "M", "generic"):
+                raise InputError(f"the window {window!r} has no fixed length; give it in weeks or less")
+            return cls(positive("the window", float(window / np.timedelta64(1, "s")), or_zero=True), True)
         if isinstance(window, timedelta):
             return cls(positive("the window", window.total_seconds(), or_zero=True), True)
         if not isinstance(window, str):
@@ -95,6 +99,7 @@ def _instants(
         times, faults = read_dates(cells, place, spelling, rows, end_of_day)
     else:
         times, faults = read_numbers(cells, place, spelling.decimal, table.delimiters)
+        _note_mixed_units(times, place, spelling)
         if spelling.time_unit:
             times, dated = _in_seconds(times, spelling, rows, end_of_day), True
         else:
@@ -118,10 +123,23 @@ def _is_plain_number(cell: str, spelling: Spelling) -> bool:
 
 def _in_seconds(times: np.ndarray, spelling: Spelling, rows: int, end_of_day: bool) -> np.ndarray:
     if spelling.time_unit != "excel":
-        return times / 1000 if spelling.time_unit == "ms" else times
+        return times / 1000 if spelling.time_unit == "ms" else times * UNITS[spelling.time_unit or "s"]
     times[rows:] += end_of_day & (times[rows:] % 1 == 0)
     local = np.rint((times - EXCEL_1970) * 86_400_000) / 1000
     return local - zone_offsets(local, spelling)
+
+
+def _note_mixed_units(times: np.ndarray, place: Callable[[int], str], spelling: Spelling) -> None:
+    """From 1980 to 2128, seconds and milliseconds since 1970 lie far apart, with nothing in between."""
+    seconds, gap, milliseconds = (
+        (low < times) & (times < high) for low, high in ((3e8, 5e9), (5e9, 2e11), (3e11, 5e12))
+    )
+    if (few := min(seconds, milliseconds, key=np.count_nonzero)).any() and not gap.any():
+        own, others = ("seconds", "milliseconds")[:: 1 if few is seconds else -1]
+        spelling.notes.append(
+            f"{place(int(few.argmax()))} seems to be in {own} ({few.sum():,} in all) and the other times in "
+            f"{others}, but all were read in one unit"
+        )
 
 
 def _doubt_numbers(
@@ -149,9 +167,17 @@ def _doubt_numbers(
 def _lengths(verdicts: Verdicts, window: Window, spelling: Spelling) -> np.ndarray | float:
     if not window.column:
         return window.length
-    table, cells = verdicts.table, verdicts.table.columns[-1]
+    table, cells = verdicts.table, [_as_duration(cell, window) for cell in verdicts.table.columns[-1]]
     values, faults = read_numbers(cells, lambda row: table.place(row, -1), spelling.decimal, table.delimiters)
     verdicts.reject(
         "an unreadable time", faults, lambda row: f"{table.place(row, -1)}: {cells[row]!r} {faults[row]}"
     )
     return values * [1 if isinstance(cell, Duration) else window.length for cell in cells]
+
+
+def _as_duration(cell: str, window: Window) -> str:
+    """`h:mm:ss`; or `h:mm` in a column of hours, since in another it may be minutes and seconds."""
+    match = re.fullmatch(r"(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?", cell)
+    if not match or not (match[3] or window.length == UNITS["h"]):
+        return cell
+    return Duration(int(match[1]) * 3600 + int(match[2]) * 60 + float(match[3] or 0))

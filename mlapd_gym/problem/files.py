@@ -8,7 +8,7 @@ from mlapd_gym.errors import InputError
 from mlapd_gym.problem.instance import Instance
 from mlapd_gym.problem.numbers import plain
 from mlapd_gym.problem.tree import Tree, index_of
-from mlapd_gym.storage import PathLike, read_document, write_atomically
+from mlapd_gym.storage import PathLike, read_bytes, read_document, write_atomically
 
 FORMAT, VERSION = "mlapd-instance", 1
 LOGS = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods", ".gz", ".zip", ".parquet")
@@ -42,6 +42,19 @@ def load_instance(path: PathLike) -> Instance:
 
 def save_instance(instance: Instance, path: PathLike, notes: dict[str, Any] | None = None) -> None:
     """Write the file atomically, one node or request to a line. Loading ignores the `notes`."""
+    write_atomically(path, _as_text(instance, notes))
+
+
+def is_as_saved(path: Path) -> bool:
+    """Whether a file is just as `save_instance` writes an instance that is named after it."""
+    try:
+        instance = load_instance(path)
+    except InputError:
+        return False
+    return instance.name == path.stem and _as_text(instance).encode() == read_bytes(path)
+
+
+def _as_text(instance: Instance, notes: dict[str, Any] | None = None) -> str:
     tree = instance.tree
     quoted = [json.dumps(name) for name in tree.ids] + ["null"]  # The root's parent is index -1.
     nodes = ",\n".join(
@@ -55,7 +68,7 @@ def save_instance(instance: Instance, path: PathLike, notes: dict[str, Any] | No
     head = f'"format": "{FORMAT}", "version": {VERSION}, "name": {json.dumps(instance.name)}'
     if notes:
         head += f',\n "notes": {json.dumps(notes)}'
-    write_atomically(path, f'{{{head},\n "nodes": [\n{nodes}\n ],\n "requests": [\n{requests}\n ]}}\n')
+    return f'{{{head},\n "nodes": [\n{nodes}\n ],\n "requests": [\n{requests}\n ]}}\n'
 
 
 def _fields(document: dict[str, Any], what: str, keys: tuple[str, ...]) -> list[list[Any]]:

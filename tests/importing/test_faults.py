@@ -5,7 +5,9 @@ import json
 import zipfile
 from datetime import date, datetime, time, timedelta
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
+import numpy as np
 import openpyxl
 import pandas as pd
 import polars as pl
@@ -176,3 +178,50 @@ def test_parquet_points_to_frames_and_a_log_to_import(mlapd):
         in mlapd("import", "log.parquet", "--levels=shop", "--level-costs=6,1", "--out=a.json")[2]
     )
     assert "`mlapd import`" in mlapd("compare", CASES / "jan.csv")[2]
+
+
+@pytest.mark.parametrize("convert", [pd.DataFrame, lambda frame: pl.DataFrame(frame.to_dict("list"))])
+def test_a_frames_zone_says_where_its_days_end(convert):
+    def moments(*texts):
+        return [
+            datetime.fromisoformat(text).replace(tzinfo=ZoneInfo("America/Los_Angeles")) for text in texts
+        ]
+
+    columns = {"shop": ["a", "a"], "arrival": moments("2024-03-09 08:00", "2024-03-09 17:00")}
+    frame = convert(pd.DataFrame(columns | {"deadline": moments("2024-03-10", "2024-03-09 18:00")}))
+    imported = import_log(frame, end_of_day=True, split="day", **SHOPS)
+    assert [instance.name for instance in imported.instances] == ["2024-03-09"]
+    assert [(end - start) / 3600 for start, end in times(imported)] == [39, 1]  # The clocks go forward.
+
+
+@pytest.mark.parametrize("unit", ["h", "us", "ns"])
+def test_a_numpy_window_keeps_its_unit(read, unit):
+    assert times(read("shop,arrival\na,0\n", window=np.timedelta64(2, "h").astype(f"m8[{unit}]"))) == [
+        (0, 7200)
+    ]
+
+
+@pytest.mark.parametrize("window", [time(4, 30), timedelta(hours=4.5), "4:30", 4.5])
+def test_a_window_cell_may_be_hours_and_minutes(read, window):
+    assert times(read([["shop", "arrival", "sla"], ["a", 0, window]], window="sla:h")) == [(0, 16_200)]
+
+
+def test_a_date_may_be_in_five_columns(read):
+    imported = read("shop,y,m,d,h,min\na,2024,3,4,1,5\n", arrival="y+m+d+h+min", window=0)
+    assert times(imported) == [(MARCH_4 + 3900,) * 2]
+
+
+def test_an_archives_other_files_are_passed_over_and_its_packed_logs_are_read(tmp_path):
+    with zipfile.ZipFile(path := tmp_path / "logs.zip", "w") as archive:
+        archive.writestr("about.csv", "field,meaning,unit,note\n")
+        archive.writestr("logo.png", b"\x89PNG\r\n" + bytes(range(256)) * 9)
+        archive.writestr("feb.csv.gz", gzip.compress((CASES / "feb.csv").read_bytes()))
+        archive.write(CASES / "jan.csv", "jan.csv")
+    assert times(import_log(path, **SHOPS)) == [(1, 2), (3, 4)]
+    with pytest.raises(InputError, match=r"feb\.csv\.gz: unknown column 'arival'; did you mean 'arrival'"):
+        import_log(path, arrival="arival", **SHOPS)
+
+
+def test_a_split_tells_the_share_of_windows_that_cross_a_cut(read):
+    rows = "a,2024-03-04,2024-03-10 23:00\n" * 2 + "a,2024-03-10,2024-03-11\na,2024-03-11,2024-03-20\n"
+    assert read(HEAD + rows, split="week").notes[-1].startswith("25.0% of the windows (1) cross a cut")
