@@ -2,16 +2,18 @@
 
 A kernel calls only helpers of its own file, because Numba's cache does not notice an edit to another.
 None uses `fastmath`, so each gives the same bits on every processor. Each NumPy function that a kernel calls
-is compiled too, and takes a tenth of a second or more: so arrays are best made outside.
+is compiled too, and takes a tenth of a second or more: so arrays are best made outside. Kernels read records'
+fields as attributes, which plain NumPy cannot, so they do not run with `NUMBA_DISABLE_JIT`.
 """
 
 import multiprocessing
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba.core import caching, event
 from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -20,12 +22,28 @@ OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 NOTICE = "mlapd-gym: compiling its fast code, which takes some seconds once after installing."
 
 
+class _Cache(caching.FunctionCache):
+    """The cache only saves time, so neither a damaged file nor a full disk may stop a run."""
+
+    def load_overload(self, *key: Any) -> Any:
+        try:
+            return super().load_overload(*key)
+        except Exception:
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, *entry: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(*entry)
+
+
 def kernel(function: F, **options: Any) -> F:
     """Compile on first use, and keep the result on disk where a cache folder can be written."""
-    try:
-        return numba.njit(function, cache=True, nogil=True, **OPTIONS, **options)
-    except RuntimeError:
-        return numba.njit(function, nogil=True, **OPTIONS, **options)
+    compiled = numba.njit(function, nogil=True, **OPTIONS, **options)
+    with suppress(RuntimeError):
+        compiled._cache = _Cache(function)
+    return compiled
 
 
 def lean_kernel(function: F) -> F:
@@ -49,8 +67,7 @@ def fixed_types(function: F) -> F:
     def call(*arguments: Any) -> Any:
         nonlocal entry
         if entry is None:
-            compile_for = getattr(function, "compile", lambda types: function)  # Numba may be switched off.
-            entry = compile_for(tuple(map(numba.typeof, arguments)))
+            entry = cast(Any, function).compile(tuple(map(numba.typeof, arguments)))
         return entry(*arguments)
 
     return cast(F, call)

@@ -1,10 +1,13 @@
 """Atomic writes, and versioned JSON documents."""
 
+import hashlib
+import itertools
 import json
+import logging
 import os
 import platform
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from importlib import metadata
 from pathlib import Path
@@ -14,6 +17,7 @@ from mlapd_gym.errors import InputError
 
 PathLike = str | os.PathLike[str]
 MAX_FILE_BYTES = 2**30
+LOCK, LEDGER = ".mlapd-lock", ".mlapd-written"
 
 
 def write_atomically(path: PathLike, content: str | bytes) -> None:
@@ -32,6 +36,24 @@ def write_atomically(path: PathLike, content: str | bytes) -> None:
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def write_sparing(folder: Path, files: Mapping[str, bytes]) -> None:
+    """Write `files` under `folder`, whose ledger has the digests of all that was written there. Any other
+    file that stands in the way is the user's, and is first renamed to NAME-yours."""
+    known = read_bytes(folder / LEDGER) if (folder / LEDGER).exists() else b""
+    ours = {*known.split(), *map(_digest, files.values())}
+    write_atomically(folder / LEDGER, b"\n".join(sorted(ours)))
+    for name, content in files.items():
+        if (path := folder / name).is_file() and _digest(read_bytes(path)) not in ours:
+            asides = (path.with_stem(f"{path.stem}-yours" + f"-{n}" * (n > 1)) for n in itertools.count(1))
+            aside = path.rename(next(each for each in asides if not os.path.lexists(each)))
+            logging.getLogger("mlapd_gym").warning("%s was in the way, and is now %s", path, aside.name)
+        write_atomically(path, content)
+
+
+def _digest(content: bytes) -> bytes:
+    return hashlib.sha256(content).hexdigest().encode()
 
 
 def check_writable(path: Path) -> None:
@@ -84,7 +106,7 @@ def exclusive(folder: Path) -> Iterator[None]:
     """Create `folder` and keep other runs out of it. The lock dies with the process."""
     from filelock import FileLock, Timeout
 
-    lock = FileLock(folder / ".lock", timeout=0)
+    lock = FileLock(folder / LOCK, timeout=0)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         lock.acquire()

@@ -17,8 +17,16 @@ from mlapd_gym.wrappers import views
 
 
 class SB3Policy(BasePolicy):
-    """For a model of the Dict, flat, matrix or nodewise spaces. It acts deterministically. Pass the
-    `VecNormalize` that the model was trained behind, if there was one."""
+    """For a model of the Dict, flat, matrix or nodewise spaces. It acts deterministically.
+
+    Args:
+        model: A Stable-Baselines3 algorithm, or its `.policy`.
+        normalize: The `VecNormalize` that it trained behind; by default, the one in the model's env. A model
+            that was loaded without its env has none, and needs this.
+
+    Raises:
+        InputError: The model has other spaces.
+    """
 
     def __init__(self, model: Any, normalize: Any = None):
         network = getattr(model, "policy", model)
@@ -26,9 +34,10 @@ class SB3Policy(BasePolicy):
             raise InputError(f"SB3Policy needs a Stable-Baselines3 model, not {type(model).__name__}")
         self._view = _view_for(network.observation_space, network.action_space)
         self.max_nodes = int(network.action_space.n) if self._view else None
-        self.weights_digest = digest(
-            {name: value.cpu().numpy() for name, value in network.state_dict().items()}
-        )
+        if normalize is None and hasattr(model, "get_vec_normalize_env"):
+            normalize = model.get_vec_normalize_env()
+        weights = {name: value.cpu().numpy() for name, value in network.state_dict().items()}
+        self.weights_digest = digest(weights | _statistics(normalize))
         self._predict, self._normalize = network.predict, normalize.normalize_obs if normalize else None
         self._masked = "action_masks" in inspect.signature(network.predict).parameters
         self._recurrent = hasattr(network, "lstm_actor")
@@ -38,6 +47,8 @@ class SB3Policy(BasePolicy):
         self._state = None  # A recurrent network's.
 
     def act(self, observation: Observation) -> np.ndarray:
+        if not observation["services"].any():  # An episode starts, and `predict` brings no reset.
+            self.reset()
         if not self._view:
             return NodewisePolicy(self._ask, self._recurrent).act(observation)
         masks = {"action_masks": action_masks(observation)} if self._masked else {}
@@ -53,6 +64,17 @@ class SB3Policy(BasePolicy):
         twin = object.__new__(type(self))
         vars(twin).update(vars(self))
         return twin
+
+
+def _statistics(normalize: Any) -> dict[str, np.ndarray]:
+    """What a `VecNormalize` does to observations, which is as much a part of the policy as its weights."""
+    if not getattr(normalize, "norm_obs", False):
+        return {}
+    running = normalize.obs_rms if isinstance(normalize.obs_rms, dict) else {"": normalize.obs_rms}
+    return {
+        f"normalize/{key}": np.append([each.mean, each.var], normalize.clip_obs)
+        for key, each in running.items()
+    }
 
 
 def _view_for(shown: spaces.Space, action: spaces.Space) -> Callable[[Observation], Any] | None:

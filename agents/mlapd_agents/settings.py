@@ -7,6 +7,14 @@ from mlapd_gym.errors import InputError, positive, unknown, whole
 METHODS = ("ppo", "rollouts")
 
 
+class _DefaultInt(int):
+    """A default, which can be told from the same number when given."""
+
+
+class _DefaultFloat(float):
+    """The same, for a float."""
+
+
 @dataclass(frozen=True)
 class Settings:
     steps: int = 1_000_000
@@ -17,11 +25,11 @@ class Settings:
     envs: int = 256
     rollout: int = 16
     """Steps of each env between updates."""
-    batch: int = 1024
+    batch: int = _DefaultInt(1024)
     """This, `gae_lambda` and `entropy` are PPO's alone."""
     learning_rate: float = 6e-3
-    gae_lambda: float = 0.8
-    entropy: float = 0.005
+    gae_lambda: float = _DefaultFloat(0.8)
+    entropy: float = _DefaultFloat(0.005)
     """The weight of the entropy bonus."""
     validate_every: int = 50_000
     """Steps between validations, each of which also saves a checkpoint."""
@@ -34,10 +42,9 @@ class Settings:
 
     @property
     def tunes_ppo(self) -> bool:
-        """Whether a setting that PPO alone has differs from its default."""
-        return any(
-            getattr(self, name) != getattr(Settings, name) for name in ("batch", "gae_lambda", "entropy")
-        )
+        """Whether a setting that PPO alone has was given, at whatever value."""
+        own = self.batch, self.gae_lambda, self.entropy
+        return not all(isinstance(value, _DefaultInt | _DefaultFloat) for value in own)
 
     def __post_init__(self) -> None:
         limits = {

@@ -101,9 +101,8 @@ def train(
 
         with closing(SummaryWriter(out / "tensorboard")) as board, plain_interrupts():
             try:
-                history = description["history"]
-                if (settings.keep_last and description["best"] != history[-1]) if history else start:
-                    validate({})  # Given weights are a candidate too, as are the last of a finished run.
+                if start and not description["history"]:
+                    validate({})  # Given weights are a candidate too.
                 while (before := description["steps"]) < settings.steps:
                     rate = settings.learning_rate * (1 - before / settings.steps)
                     losses = learner.update(GENTLE * rate if start else rate)
@@ -112,6 +111,12 @@ def train(
                     if steps >= settings.steps or steps % settings.validate_every < steps - before:
                         validate(losses)
                     progress(description)
+                latest = description["best"] if settings.keep_last else description["history"][-1:]
+                if (
+                    not latest
+                    or (latest if settings.keep_last else latest[0])["steps"] < description["steps"]
+                ):
+                    validate({})
             finally:
                 _save(out, policy, best, description)
     return load_policy(out)

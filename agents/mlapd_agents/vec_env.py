@@ -1,6 +1,7 @@
 """The batched env as a Stable-Baselines3 `VecEnv`."""
 
 import time
+from collections import deque
 from collections.abc import Callable
 from typing import Any
 
@@ -11,7 +12,7 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecEnv
 
-from mlapd_gym.errors import unknown
+from mlapd_gym.errors import InputError, unknown
 
 RECORDED = ("cost", "competitive_ratio")
 
@@ -20,6 +21,7 @@ class BatchedVecEnv(VecEnv):
     """Takes the arguments of `gym.make_vec`, and a `wrapper` such as `mlapd_gym.wrappers.vector.Flat`.
 
     An env's `info` is filled only on its episode's last step, with the `episode` that a `Monitor` would add.
+    With `instances`, pass `stride=num_envs`, or `evaluate_policy` plays some of them twice and others never.
     """
 
     def __init__(
@@ -80,10 +82,18 @@ class BatchedVecEnv(VecEnv):
         return [getattr(self.batch.unwrapped, attr_name) for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
-        setattr(self.batch.unwrapped, attr_name, value)
+        """The envs share one set of options, which are fixed but for `render_mode`."""
+        if attr_name != "render_mode" or len(set(self._get_indices(indices))) < self.num_envs:
+            raise InputError(
+                f"a BatchedVecEnv cannot set {attr_name!r} on its envs; make a new one with that option, "
+                "and pass it to model.set_env"
+            )
+        self.render_mode = self.batch.unwrapped.render_mode = value
 
     def env_method(self, method_name: str, *arguments: Any, indices: Any = None, **options: Any) -> list[Any]:
-        """For the batch's methods that return one row for each env, such as `action_masks`."""
+        """For `action_masks` and `render`. Any other method would act on all envs, whatever the `indices`."""
+        if method_name not in (known := ("action_masks", "render")):
+            raise unknown("method of a batch's single envs", method_name, known)
         rows = getattr(self.batch.unwrapped, method_name)(*arguments, **options)
         return [rows[index] for index in self._get_indices(indices)]
 
@@ -94,10 +104,17 @@ class BatchedVecEnv(VecEnv):
 class LogScores(BaseCallback):
     """SB3 plots an episode's return and length alone. As a callback, this adds its cost and its ratio."""
 
+    def _init_callback(self) -> None:
+        self._scores = deque[dict[str, Any]](maxlen=getattr(self.model.ep_info_buffer, "maxlen", 100))
+
     def _on_step(self) -> bool:
+        infos = (self.locals["infos"][row] for row in np.flatnonzero(self.locals["dones"]))
+        self._scores += (
+            {key: info[key] for key in RECORDED if key in info} for info in infos if info.get("scored", True)
+        )
         return True
 
     def _on_rollout_end(self) -> None:
         for key in RECORDED:
-            if values := [episode[key] for episode in self.model.ep_info_buffer or () if key in episode]:
+            if values := [episode[key] for episode in self._scores if key in episode]:
                 self.logger.record(f"rollout/ep_{key}_mean", np.mean(values))

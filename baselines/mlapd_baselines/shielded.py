@@ -52,8 +52,6 @@ class Shielded(Supervisor):
         else:
             service = self._fall_back(due, news, now)
             self.overrides += 1
-            if isinstance(self.policy, Supervisor):
-                self.policy._sent = service
         self._paid, self.events = self._paid + self._price(service), self.events + 1
         return service
 

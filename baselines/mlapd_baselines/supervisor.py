@@ -8,7 +8,7 @@ import numpy as np
 
 from mlapd_gym import InputError, Policy, Request, Tree
 from mlapd_gym.problem.instance import REQUEST
-from mlapd_gym.simulation import Observation, Situation
+from mlapd_gym.simulation import Observation, Situation, counts
 from mlapd_gym.simulation.play import Play, check_policy
 
 NEEDS_ARRIVALS = (
@@ -49,24 +49,32 @@ class Supervisor(ABC):
     def reset(self) -> None:
         self._news: list[Request] = []
         self._deadlines: dict[int, float] = {}  # The earliest at each node, since it was last served.
-        self._sent: set[int] | None = None  # The last service. A supervisor above this one may correct it.
+        self._services: np.ndarray | None = None  # As the last observation showed them.
 
     def on_arrival(self, request: Request) -> None:
         self._news.append(request)
 
     def act(self, observation: Observation) -> np.ndarray:
         event, news, self._news = Situation(observation), self._news, []
-        if self._sent is None or not observation["services"].any():
+        if self._services is None or not observation["services"].any():
             self.reset()
             self._start(Tree(event.parent, event.cost), len(observation["real"]))
-        for node in self._sent or ():
-            self._deadlines.pop(node, None)
+        self._forget_served(observation, news)
         for node, _, deadline in news:
             self._deadlines[node] = min(deadline, self._deadlines.get(node, deadline))
         if not self._deadlines or self._deadlines.keys() != set(event.active):
             raise InputError(NEEDS_ARRIVALS.format(type(self).__name__))
-        self._sent = self._decide(observation, news, min(self._deadlines.values()))
-        return event.action(self._sent)
+        return event.action(self._decide(observation, news, min(self._deadlines.values())))
+
+    def _forget_served(self, observation: Observation, news: list[Request]) -> None:
+        """A policy above this one may have sent another service, so only the observation tells what was
+        served. Counts past 10,000 are rounded, so it reads two: of the services, and of what is active."""
+        served = observation["services"] != self._services
+        arrived = np.bincount([request.node for request in news], minlength=len(served))[: len(served)]
+        served |= (counts(observation["active"]) == arrived) & (arrived < 10_000)
+        for node in self._deadlines.keys() & served.nonzero()[0].tolist():
+            del self._deadlines[node]
+        self._services = observation["services"].copy()
 
     @abstractmethod
     def _start(self, tree: Tree, slots: int) -> None:

@@ -37,10 +37,12 @@ def command(
     width: Annotated[int, Option(help="Of the network that the nodes share.")] = Settings.width,
     envs: Annotated[int, Option(help="Episodes played side by side.")] = Settings.envs,
     rollout: Annotated[int, Option(help="Steps of each env between updates.")] = Settings.rollout,
-    batch: Annotated[int, Option(help="For PPO.")] = Settings.batch,
+    batch: Annotated[int | None, Option(help=f"For PPO. Default: {Settings.batch}.")] = None,
     learning_rate: float = Settings.learning_rate,
-    gae_lambda: Annotated[float, Option(help="For PPO.")] = Settings.gae_lambda,
-    entropy: Annotated[float, Option(help="The weight of PPO's entropy bonus.")] = Settings.entropy,
+    gae_lambda: Annotated[float | None, Option(help=f"For PPO. Default: {Settings.gae_lambda}.")] = None,
+    entropy: Annotated[
+        float | None, Option(help=f"The weight of PPO's entropy bonus. Default: {Settings.entropy}.")
+    ] = None,
     validate_every: Annotated[int, Option(help="Steps between validations.")] = Settings.validate_every,
     validation_episodes: Annotated[int, Option(help="For each workload.")] = Settings.validation_episodes,
     keep_last: Annotated[
@@ -49,7 +51,8 @@ def command(
     threads: Annotated[int, Option(help="For torch. The network is too small to gain from many.")] = 1,
 ) -> None:
     """Train the tree policy, and keep the checkpoint that validates best."""
-    settings = Settings(**{name: value for name, value in locals().items() if hasattr(Settings, name)})
+    given = {name: value for name, value in locals().items() if hasattr(Settings, name) and value is not None}
+    settings = Settings(**given)
     interrupts.leave_at_once()  # Loading torch takes seconds.
     try:
         train = mlapd_agents.train

@@ -54,7 +54,7 @@ class MLAPDVectorEnv(VectorEnv):
             if max_episode_steps in (None, -1)
             else whole("max_episode_steps", max_episode_steps, 1, 2**62)
         )
-        self._time, self._ends = 0, np.zeros(num_envs, np.int64)  # Steps in all, and when each env is cut.
+        self._steps_left = np.zeros(num_envs, np.int64)
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
@@ -96,8 +96,7 @@ class MLAPDVectorEnv(VectorEnv):
         ):
             raise gym.error.ResetNeeded("step was called before a reset or after the end of an episode")
         rewards, served = self._play(actions, running)
-        self._time += 1
-        ended, cut = self._episodes.simulator.over & running, (self._ends <= self._time) & running
+        ended, cut = self._episodes.simulator.over & running, (self._steps_left <= 0) & running
         done, info = ended | cut, self._scores(ended)
         if self.autoreset_mode is not AutoresetMode.SAME_STEP:
             self._done = done
@@ -115,12 +114,13 @@ class MLAPDVectorEnv(VectorEnv):
 
     def _begin(self, rows: np.ndarray, instance: Instance | None = None) -> None:
         self._episodes.begin(rows, instance)
-        self._services[rows], self._ends[rows] = False, self._time + self._limit
+        self._services[rows], self._steps_left[rows] = False, self._limit
 
     def _play(self, actions: Any, running: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The rewards, and the mask of the envs whose info is to hold a service."""
         simulator = self._episodes.simulator
         self._services = simulator.step(actions, simulator.shape, running)
+        self._steps_left -= 1
         return self._episodes.rewards(running), running
 
     def _observe(self) -> Any:
@@ -143,6 +143,9 @@ class MLAPDVectorEnv(VectorEnv):
         for row in rows.tolist():
             self._add_info(scores, self._episodes.score(row), row)
         return scores
+
+    def _blank_info(self) -> dict[str, Any]:
+        return self._episodes.blank_info()
 
     def action_masks(self) -> np.ndarray:
         """One row of MaskablePPO's mask for each env."""

@@ -18,7 +18,7 @@ from mlapd_gym.workloads import PRESETS, Workload, draws
 from mlapd_gym.workloads.stock import Stock
 from mlapd_gym.workloads.workload import Replay, Source
 
-OPTIONS = ("workload", "instances", "max_nodes", "reward", "opt", "opt_time_limit", "render_mode")
+OPTIONS = ("workload", "instances", "stride", "max_nodes", "reward", "opt", "opt_time_limit", "render_mode")
 REWARDS = ("cost", "regret", "upfront")
 MAX_SLOTS = 50_000_000  # Envs times max_nodes.
 
@@ -36,6 +36,7 @@ class Episodes:
         reward: str = "cost",
         opt: str = "exact",
         opt_time_limit: float | None = 10.0,
+        stride: int = 1,
         **misspelt: Any,
     ):
         for name in misspelt:
@@ -44,7 +45,7 @@ class Episodes:
             raise unknown("reward", reward, REWARDS)
         if opt not in ("exact", "bound", "off"):
             raise unknown("opt mode", opt, ("exact", "bound", "off"))
-        self.source = _source(workload, instances)
+        self.source = _source(workload, instances, stride)
         slots = whole("max_nodes", self.source.max_nodes if max_nodes is None else max_nodes, 1, MAX_NODES)
         if slots < self.source.max_nodes:
             raise InputError(f"a tree has up to {self.source.max_nodes} nodes, more than max_nodes={slots}")
@@ -116,6 +117,13 @@ class Episodes:
             self._optima[instance.digest] = best
         return score(cost, best.cost, best.lower_bound, best.exact)
 
+    def blank_info(self) -> dict[str, Any]:
+        """Every key that an info can have, with the value that stands for "not yet"."""
+        scores = (
+            {"cost": 0.0} if self.opt == "off" else score(0.0, 0.0, 0.0, False) | {"competitive_ratio": 0.0}
+        )
+        return {"service": np.zeros(self.simulator.shape[1], bool), **scores, "scored": False}
+
 
 def score(cost: float, opt_cost: float, bound: float, exact: bool) -> dict[str, Any]:
     return {
@@ -127,13 +135,17 @@ def score(cost: float, opt_cost: float, bound: float, exact: bool) -> dict[str, 
     }
 
 
-def _source(workload: Source | str | None, instances: Iterable[Instance | PathLike] | None) -> Source:
+def _source(
+    workload: Source | str | None, instances: Iterable[Instance | PathLike] | None, stride: int
+) -> Source:
+    if instances is None and stride != 1:
+        raise InputError("stride= goes with instances=")
     if (workload is None) == (instances is None):
         if workload is None:
             return PRESETS["MLAPD-Mixed-v0"]
         raise InputError("give workload= or instances=, not both; your own instances go with MLAPD-v0")
     if instances is not None:
-        return Replay(instances)
+        return Replay(instances, stride)
     if isinstance(workload, str):
         if workload not in PRESETS:
             raise unknown("preset", workload, PRESETS)

@@ -35,7 +35,7 @@ class MLAPDEnv(gym.Env):
     It terminates when every request is served, and is never truncated.
 
     ## Arguments
-    `workload` or `instances`, `max_nodes`, `reward`, `opt`, `opt_time_limit` and `render_mode`.
+    `workload`, or `instances` and `stride`; `max_nodes`, `reward`, `opt`, `opt_time_limit` and `render_mode`.
     """
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": 2}  # noqa: RUF012
@@ -130,6 +130,9 @@ class MLAPDEnv(gym.Env):
         if self._window is not None:
             self._window.close()
             self._window = None
+
+    def _blank_info(self) -> dict[str, Any]:
+        return self._episodes.blank_info()
 
     def _require_reset(self) -> np.ndarray:
         if self._service is None:

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 from mlapd_gym.errors import InputError, unknown
 from mlapd_gym.evaluation import suite
@@ -29,7 +29,7 @@ class Target(NamedTuple):
     case: Callable[[int], Case]
 
 
-def named(targets: Given | Sequence[Given] | Mapping[str, Given]) -> Mapping[str, Given]:
+def named(targets: Given | Sequence[Given] | Mapping[Any, Given]) -> Mapping[str, Given]:
     """The targets by name. A name or a path is its own name, and an object is named by its place."""
     if not isinstance(targets, Mapping):
         listed = targets if isinstance(targets, Sequence) and not isinstance(targets, str) else [targets]
@@ -39,7 +39,10 @@ def named(targets: Given | Sequence[Given] | Mapping[str, Given]) -> Mapping[str
         }
     if not targets:
         raise InputError("there is no target")
-    return targets
+    by_name = {str(name): given for name, given in targets.items()}
+    if len(by_name) < len(targets):
+        raise InputError(f"two targets have the same name as text: {list(targets)}")
+    return by_name
 
 
 def is_suite(given: Given) -> bool:

@@ -12,7 +12,7 @@ from mlapd_gym.evaluation.results import Comparison
 from mlapd_gym.pictures.style import encode
 from mlapd_gym.report import charts, papers
 from mlapd_gym.report.tables import notes, tables
-from mlapd_gym.storage import read_bytes, write_atomically
+from mlapd_gym.storage import write_sparing
 from mlapd_gym.text import cell
 
 COLUMNS = (
@@ -35,18 +35,14 @@ def write_results(folder: Path, comparison: Comparison) -> None:
         writer.writerow(
             cell(episode[key]) if isinstance(episode[key], str) else episode[key] for key in COLUMNS
         )
-    write_atomically(folder / "episodes.csv", text.getvalue())
+    files, pictures = {"episodes.csv": text.getvalue().encode()}, {}
     for name, form in (("summary.md", papers.markdown), ("summary.tex", papers.latex)):
-        if (file := folder / name).is_file() and papers.SIGNATURE.encode() not in read_bytes(file):
-            write_atomically(file.with_stem("summary-yours"), read_bytes(file))
-        write_atomically(file, form(comparison.overview, notes(comparison)))
-    pictures = {}
+        files[name] = form(comparison.overview, notes(comparison)).encode()
     for chart in (charts.means, charts.distributions, charts.profile, charts.against_waterfall):
         if comparison.groups and (figure := chart(comparison)):
-            pictures[chart.__name__] = encode(figure, "svg")
-            write_atomically(folder / "figures" / f"{chart.__name__}.svg", pictures[chart.__name__])
-            write_atomically(folder / "figures" / f"{chart.__name__}.pdf", encode(figure, "pdf"))
-    write_atomically(folder / "report.html", _page(comparison, pictures))
+            files |= {f"figures/{chart.__name__}.{kind}": encode(figure, kind) for kind in ("svg", "pdf")}
+            pictures[chart.__name__] = files[f"figures/{chart.__name__}.svg"]
+    write_sparing(folder, files | {"report.html": _page(comparison, pictures).encode()})
 
 
 def _page(comparison: Comparison, pictures: dict[str, bytes]) -> str:

@@ -14,8 +14,10 @@ from mlapd_gym.simulation.seen import see, typical_window
 class Situation:
     """One due event, and the service that is being built for it, which starts with the due paths.
 
-    Lists have an entry for each node. Costs are exact, and times are in the instance's own unit, to about
-    six digits.
+    Lists have an entry for each node. Costs are exact. Times are in the instance's own unit, but the
+    observation rounds them: one of k mean windows is off by a share of up to about 10⁻⁶ + k · 10⁻⁷, and none
+    reads as more than 2²⁴ mean windows. While all windows are zero, so is every time. For exact times, give
+    the policy an `on_arrival`.
     """
 
     def __init__(self, observation: Observation):

@@ -74,9 +74,10 @@ class Generated:
 
 
 class Replay:
-    """Given instances or their files, in turn. The seed picks the first."""
+    """Given instances or their files, in turn. The seed picks the first, and each next is `stride` on."""
 
-    def __init__(self, instances: Iterable[Instance | PathLike]):
+    def __init__(self, instances: Iterable[Instance | PathLike], stride: int = 1):
+        self.stride = whole("stride", stride, 1, 2**31)
         if isinstance(instances, str) or not isinstance(instances, Iterable):
             raise InputError("instances must be a list of instances or of their files")
         self.instances = tuple(
@@ -87,7 +88,7 @@ class Replay:
         self.max_nodes = max(len(instance.tree) for instance in self.instances)
 
     def sample(self, seed: int, episode: int = 0, stream: int = ENV_STREAM) -> Instance:
-        return self.instances[(seed + episode) % len(self.instances)]
+        return self.instances[(seed + episode * self.stride) % len(self.instances)]
 
 
 class Mixture:

@@ -116,3 +116,6 @@ class NodewiseEnv(gym.Env):
 
     def close(self) -> None:
         self._whole.close()
+
+    def _blank_info(self) -> dict[str, Any]:
+        return self._whole._blank_info()

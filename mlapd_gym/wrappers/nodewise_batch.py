@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from gymnasium import spaces
+from gymnasium.vector import VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from mlapd_gym.envs import MLAPDVectorEnv
@@ -14,8 +15,10 @@ from mlapd_gym.wrappers.questions import Questions
 from mlapd_gym.wrappers.views import feature_space
 
 
-class NodewiseVectorEnv(MLAPDVectorEnv):
+class NodewiseVectorEnv(MLAPDVectorEnv, VectorEnv):  # skrl looks for Gymnasium among the direct bases.
     """Equal, step for step, to `SyncVectorEnv` over `NodewiseEnv`."""
+
+    _counts_events = False  # Whether the limit on an episode's steps is one on its due events.
 
     def __init__(self, *arguments: Any, reward: str = REWARD, **options: Any):
         super().__init__(*arguments, reward=reward, **options)
@@ -26,9 +29,7 @@ class NodewiseVectorEnv(MLAPDVectorEnv):
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._questions, self._owed = Questions(self.num_envs, self.max_nodes), np.zeros(self.num_envs)
-        self._unposed = np.zeros(
-            self.num_envs, bool
-        )  # The envs at a due event whose questions are not yet made.
+        self._unposed = np.zeros(self.num_envs, bool)  # At a due event whose questions are not yet made.
 
     def action_masks(self) -> np.ndarray:
         return np.ones((self.num_envs, 2), bool)
@@ -40,11 +41,13 @@ class NodewiseVectorEnv(MLAPDVectorEnv):
 
     def _play(self, actions: Any, running: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         read_action(actions, (self.num_envs,), choices := np.empty(self.num_envs, bool))
-        rows = (running & self._questions.open).nonzero()[0]
+        rows = (running & self._questions.open & (self._steps_left > 0)).nonzero()[0]
         self._questions.answer(rows, choices[rows])
         self._serve(rows[~self._questions.open[rows]])
         rewards, self._owed = self._owed, np.zeros(self.num_envs)
-        return rewards, running & self._episodes.simulator.over
+        served = running & (self._episodes.simulator.over | (self._steps_left <= 0))
+        self._steps_left -= not self._counts_events
+        return rewards, served
 
     def _serve(self, rows: np.ndarray) -> None:
         """Send the services of `rows`, and then each that follows with no choice."""
@@ -54,11 +57,12 @@ class NodewiseVectorEnv(MLAPDVectorEnv):
             moving[rows] = self._unposed[rows] = True
             self._services[rows] = simulator.step(actions, simulator.shape, moving)[rows]
             self._owed += self._episodes.rewards(moving)
+            self._steps_left[rows] -= self._counts_events
             actions[rows], rows = False, self._without_choice(rows)
 
     def _without_choice(self, rows: np.ndarray) -> np.ndarray:
         simulator = self._episodes.simulator
-        return rows[~(simulator.paths(rows)[1] | simulator.over[rows])]
+        return rows[~(simulator.paths(rows)[1] | simulator.over[rows]) & (self._steps_left[rows] > 0)]
 
     def _observe(self) -> np.ndarray:
         if len(rows := self._unposed.nonzero()[0]):

@@ -6,7 +6,6 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.utils import RecordConstructorArgs
 
-from mlapd_gym.envs.episodes import score
 from mlapd_gym.errors import InputError
 from mlapd_gym.wrappers import views
 
@@ -52,11 +51,12 @@ class Graph(_View):
 
 def blank_info(env: Any) -> dict[str, Any]:
     """Every key that this env's info can have, with the value that stands for "not yet"."""
-    episodes = getattr(env.unwrapped, "_whole", env.unwrapped)._episodes
-    scores = (
-        {"cost": 0.0} if episodes.opt == "off" else score(0.0, 0.0, 0.0, False) | {"competitive_ratio": 0.0}
-    )
-    return {"service": np.zeros(episodes.simulator.shape[1], bool), **scores, "scored": False}
+    env = env.unwrapped
+    if hasattr(env, "call"):  # One of Gymnasium's own vector envs.
+        return env.call("_blank_info")[0]
+    if not hasattr(env, "_blank_info"):
+        raise InputError(f"SteadyInfo needs an MLAPD env, not {type(env).__name__}")
+    return env._blank_info()
 
 
 class SteadyInfo(gym.Wrapper, RecordConstructorArgs):

@@ -15,8 +15,11 @@ from mlapd_gym.wrappers.single import blank_info, max_nodes_of
 __all__ = ["Flat", "NodeMatrix", "Nodewise", "SteadyInfo"]
 
 
-class Nodewise(NodewiseVectorEnv):
-    """Takes over a bare batched env, since each of its envs must then move at its own pace."""
+class Nodewise(NodewiseVectorEnv, VectorEnv):
+    """Takes over a bare batched env, since each of its envs must then move at its own pace. That env's
+    `max_episode_steps` goes on counting due events."""
+
+    _counts_events = True
 
     def __init__(self, envs: VectorEnv):
         if type(envs) is not MLAPDVectorEnv:
@@ -69,6 +72,10 @@ class NodeMatrix(_View):
 class SteadyInfo(VectorWrapper):
     """The same `info` keys for every env on every step."""
 
+    def __init__(self, env: VectorEnv):
+        super().__init__(env)
+        self._blank = blank_info(env)
+
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         mask = np.array((options or {}).get("reset_mask", np.ones(self.num_envs, bool)))
         observation, info = self.env.reset(seed=seed, options=options)
@@ -82,5 +89,5 @@ class SteadyInfo(VectorWrapper):
 
     def _filled(self, info: dict[str, Any], mask: np.ndarray) -> dict[str, Any]:
         info = info | {"scored": info["_cost"].copy()} if "cost" in info else info
-        blanks = {key: np.array([value] * self.num_envs) for key, value in blank_info(self.env).items()}
+        blanks = {key: np.array([value] * self.num_envs) for key, value in self._blank.items()}
         return blanks | info | {f"_{key}": mask.copy() for key in blanks}

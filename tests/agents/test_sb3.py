@@ -1,6 +1,7 @@
 import gymnasium as gym
 import numpy as np
 import pytest
+import torch
 from sb3_contrib import MaskablePPO, RecurrentPPO
 from sb3_contrib.common.maskable import evaluation as maskable
 from stable_baselines3 import A2C, DQN, PPO
@@ -12,7 +13,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecNorm
 
 from mlapd_agents import BatchedVecEnv, LogScores, SB3Policy, TreePolicy
 from mlapd_baselines import Waterfall
-from mlapd_gym import InputError, run, wrappers
+from mlapd_gym import InputError, Instance, Tree, run, wrappers
 from mlapd_gym.evaluation import compare
 from mlapd_gym.workloads import PRESETS
 from support import case, same
@@ -142,3 +143,46 @@ def test_a_nodewise_model_learns_in_the_batched_env_and_runs_on_any_tree():
 def test_a_model_of_other_spaces_is_refused():
     with pytest.raises(InputError, match=r"cannot take a model from Box\(4,\) to Discrete\(2\)"):
         SB3Policy(PPO("MlpPolicy", "CartPole-v1"))
+
+
+def test_a_models_own_normaliser_is_used_and_is_part_of_its_digest():
+    env = VecNormalize(BatchedVecEnv("MLAPD-JRP-Nodewise-v0", 4, opt="off"))
+    model, instance = PPO("MlpPolicy", env, n_steps=32, seed=0).learn(128), PRESETS["MLAPD-JRP-v0"].sample(0)
+    own, given, bare = SB3Policy(model), SB3Policy(model, env), SB3Policy(model.policy)
+    assert run(own, instance) == run(given, instance) != run(bare, instance)
+    assert own.weights_digest == given.weights_digest != bare.weights_digest
+
+
+def test_predict_starts_each_episode_with_a_fresh_memory():
+    instance = PRESETS["MLAPD-JRP-v0"].sample(0)
+    env = BatchedVecEnv("MLAPD-v0", 1, instances=[instance], opt="off")
+    model = RecurrentPPO("MultiInputLstmPolicy", env, seed=0, policy_kwargs={"lstm_hidden_size": 16})
+    for weights in model.policy.parameters():
+        weights.data += 0.3 * torch.randn_like(weights)
+    returns, _ = evaluate_policy(SB3Policy(model), env, 3, return_episode_rewards=True)
+    assert returns == [-run(SB3Policy(model), instance).cost] * 3
+
+
+@pytest.mark.parametrize("native", [False, True])
+def test_with_a_stride_each_given_instance_is_played_once(native):
+    options = {"instances": [Instance(Tree([-1], [cost]), [(0, 0, 1)]) for cost in range(8)], "stride": 4}
+    env = (
+        BatchedVecEnv("MLAPD-v0", 4, **options) if native else make_vec_env("MLAPD-v0", 4, env_kwargs=options)
+    )
+    assert sorted(evaluate_policy(Waterfall(), env, 8, return_episode_rewards=True)[0]) == list(range(-7, 1))
+
+
+def test_what_a_batch_cannot_do_to_single_envs_is_refused():
+    env = BatchedVecEnv(JRP, 2)
+    for arguments in (("workload", PRESETS["MLAPD-Path-v0"]), ("render_mode", "ansi", [0])):
+        with pytest.raises(InputError, match="cannot set"):
+            env.set_attr(*arguments)
+    with pytest.raises(InputError, match="'reset'"):
+        env.env_method("reset", indices=[0])
+
+
+def test_scores_are_logged_behind_sb3s_own_monitor(tmp_path):
+    model = PPO("MlpPolicy", make_vec_env("MLAPD-JRP-Nodewise-v0", 1, seed=0), n_steps=512, n_epochs=1)
+    model.set_logger(configure(str(tmp_path), ["csv"]))
+    model.learn(1024, LogScores())
+    assert "rollout/ep_competitive_ratio_mean" in (tmp_path / "progress.csv").read_text()

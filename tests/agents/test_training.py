@@ -169,3 +169,28 @@ def test_a_finished_run_can_give_its_last_weights_in_place_of_its_best(tmp_path)
     assert (
         mlapd_agents.folder.read_checkpoint(tmp_path)[0]["latest"]["actor.embed"] == last.weights["embed"]
     ).all()
+
+
+@pytest.mark.parametrize("keep_last", [False, True])
+def test_ctrl_c_in_the_last_validation_loses_no_training(tmp_path, monkeypatch, keep_last):
+    settings, calls = replace(TINY, steps=256, keep_last=keep_last), []
+    whole, ratios = train([JRP], tmp_path / "whole", settings, start=pretrained()), Validation.mean_ratio
+
+    def interrupted(self, policy):
+        calls.append(policy.weights_digest)
+        if calls[-1] != pretrained().weights_digest and calls.count(calls[-1]) == 1:
+            raise KeyboardInterrupt
+        return ratios(self, policy)
+
+    monkeypatch.setattr(Validation, "mean_ratio", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        train([JRP], tmp_path / "cut", settings, start=pretrained())
+    assert train([JRP], tmp_path / "cut", settings, start=pretrained()).weights_digest == whole.weights_digest
+    assert [entry["steps"] for entry in described(tmp_path / "cut")["history"]] == [0, 256]
+
+
+@pytest.mark.parametrize("flag", ["--entropy=0.005", "--batch=1024", "--gae-lambda=0.8", "--seed=0"])
+def test_a_flag_of_ppos_picks_it_at_any_value(mlapd, flag):
+    mlapd("train", JRP, "--steps=64", "--envs=4", "--validation-episodes=1", "--out=run", flag)
+    assert described(Path("run"))["settings"]["method"] == ("rollouts" if "seed" in flag else "ppo")
+    assert (Settings(entropy=0.005).tunes_ppo, replace(Settings(), seed=1).tunes_ppo) == (True, False)

@@ -1,4 +1,5 @@
 from fractions import Fraction
+from itertools import product
 
 import pytest
 
@@ -84,3 +85,12 @@ def test_the_shield_works_through_the_env_and_in_any_unit():
     assert run(Shielded(Coin()), scaled(instance, costs=2.0**-40)).schedule == episode.schedule
     with pytest.raises(InputError, match="allowance"):
         Shielded(Noadd(), -1)
+
+
+@pytest.mark.parametrize("kinds", list(product([Guarded, Shielded], repeat=3)))
+def test_any_nesting_plays_through_with_the_outermost_bound(kinds):
+    for seed in range(40):
+        instance, policy = awkward(seed, nodes=9, requests=40, span=20), [Coin, Noadd, ServeAll][seed % 3]()
+        policy = kinds[0](kinds[1](kinds[2](policy, 5), [0.1, 5][seed % 2]))
+        bound = best_bound(instance.tree)[0] if kinds[0] is Shielded else 3 * instance.tree.depth
+        assert run(policy, instance).cost <= bound * int(solve(instance).cost)

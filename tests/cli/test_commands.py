@@ -105,6 +105,9 @@ def test_import_keeps_its_input_and_other_episodes_safe(mlapd):
         "1 row skipped as incomplete: 1 with no deadline" in mlapd(*command, "--split=day", "--out=days")[1]
     )
     assert "2024-01-01.json: would be taken" in mlapd(*command, "--split=month", "--out=days")[2]
+    assert mlapd(*command, "--split=day", "--level-costs=3,1", "--out=days")[0] == 0
+    Path("days/2024-01-01.json").write_bytes(CASCADE.read_bytes())
+    assert "no import wrote this file" in mlapd(*command, "--split=day", "--out=days")[2]
     assert "overwrite the input" in mlapd(*command, "--out=log.csv")[2]
 
 

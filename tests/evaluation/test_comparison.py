@@ -172,3 +172,21 @@ def test_policies_played_side_by_side_pay_what_they_do_alone():
     assert [row["cost"] for row in compare(policies, [instances]).episodes] == [
         run(policy, instance).cost for instance in instances for policy in policies.values()
     ]
+
+
+def test_a_sweep_may_name_its_targets_by_numbers(tmp_path):
+    result = compare({"noadd": Noadd()}, {2: case("cascade"), 0.5: case("investment")}, out=tmp_path)
+    assert [row["target"] for row in result.summary] == ["2", "0.5"]
+
+
+def test_no_file_of_the_users_is_overwritten_and_none_of_ours_is_kept_twice(tmp_path):
+    def once(**options):
+        compare({"w": Waterfall(), "n": Noadd()}, [case("cascade")], out=tmp_path, **options)
+        return sorted(file.read_text() for file in tmp_path.rglob("*-yours*"))
+
+    (tmp_path / "figures").mkdir()
+    for name in (mine := ["figures/profile.pdf", "summary-yours.md", "summary.md"]):
+        (tmp_path / name).write_text(name)
+    assert once() == mine
+    (tmp_path / "summary.tex").write_text(edited := "%" + (tmp_path / "summary.tex").read_text())
+    assert once(methods={"m": ["n"]}) == [edited, *mine]

@@ -6,6 +6,7 @@ from mlapd_agents import NodewisePolicy, pretrained
 from mlapd_baselines import Double, Forecast, Horizon, Noadd, ServeAll, Shielded, Waterfall
 from mlapd_gym import InputError, Instance, Tree
 from mlapd_gym.simulation import Situation
+from support import through_env
 
 TREE = Tree([-1, 0, 1, 1], [8, 4, 0.1, 1])
 INSTANCE = Instance(TREE, [(1, 100, 110), (2, 102, 140), (3, 104, 120), (3, 106, 190)])
@@ -62,3 +63,10 @@ def test_a_situation_has_the_instances_own_units_and_builds_a_service():
     assert (now.due_within(11), now.path(3), now.missing(3), now.extra_cost(3)) == ([1, 3], [0, 1, 3], [3], 1)
     now.add(3)
     assert (now.extra_cost(3), now.action().tolist()) == (0, [1, 1, 0, 1])
+
+
+@pytest.mark.parametrize("windows", [1, 100, 10_000, 1_000_000])
+def test_a_situations_times_are_as_close_as_its_docstring_says(windows):
+    end = 3600.0 * windows
+    steps = through_env(Noadd(), Instance(Tree([-1], [1]), [(0, 0, 3600), (0, end + 7, end + 3607)]))
+    assert Situation(steps[-1][1]).elapsed == pytest.approx(end + 3607, rel=1e-6 + windows * 1e-7)

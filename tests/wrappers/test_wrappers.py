@@ -60,3 +60,24 @@ def test_steady_info_has_the_same_keys_and_types_from_reset_to_end(env_id):
         infos.append(env.step(env.action_space.sample())[4])
     assert len({tuple((key, type(value)) for key, value in info.items()) for info in infos}) == 1
     assert infos[-1]["competitive_ratio"] >= 1 > infos[-2]["competitive_ratio"]
+
+
+@pytest.mark.parametrize("limit", [1, 3])
+@pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP])
+def test_under_either_nodewise_wrapper_a_limit_counts_due_events(mode, limit):
+    options = SMALL | {"max_episode_steps": limit}
+    native = wrappers.vector.Nodewise(gym.make_vec("MLAPD-v0", 3, autoreset_mode=mode, **options))
+    singles = gym.make_vec("MLAPD-v0", 3, "sync", {"autoreset_mode": mode}, [wrappers.Nodewise], **options)
+    assert step_alike(native, singles, 100)[1] > 10
+
+
+@pytest.mark.parametrize("env_id", ["MLAPD-v0", "MLAPD-Nodewise-v0"])
+def test_steady_info_is_the_same_over_gymnasiums_own_vector_env(env_id):
+    envs = (wrappers.vector.SteadyInfo(gym.make_vec(env_id, 3, mode, **SMALL)) for mode in (None, "sync"))
+    assert step_alike(*envs, 40)[0] > 3
+
+
+def test_every_batch_has_gymnasium_among_its_direct_bases_as_skrl_needs():
+    bare = gym.make_vec("MLAPD-v0", 2)
+    for envs in (bare, gym.make_vec("MLAPD-Nodewise-v0", 2), wrappers.vector.Nodewise(bare)):
+        assert gym.vector.VectorEnv in type(envs).__bases__
