@@ -25,8 +25,14 @@ def command(
     policy: Annotated[list[str] | None, Option(help=f"May be repeated. all, {names.POLICY_HELP}")] = None,
     method: Annotated[
         list[str] | None,
-        Option(help="NAME=POLICY,POLICY,...: one method's training seeds, for an interquartile mean."),
+        Option(help="NAME=POLICY,POLICY,...: one method's training seeds, shown as one row."),
     ] = None,
+    against: Annotated[
+        str | None, Option(help="The policy or method for paired differences. Default: waterfall.")
+    ] = None,
+    unseen: Annotated[
+        bool, Option("--unseen", help="Draw an env ID's episodes where no env or validation can.")
+    ] = False,
     episodes: Annotated[
         int | None, Option(help="For each target. Default: 100 of an env ID, and all of the rest.")
     ] = None,
@@ -41,7 +47,8 @@ def command(
 ) -> None:
     """Compare policies with the offline optimum."""
     methods = dict(map(_method, method or ()))
-    chosen = [*names.expanded(policy), *(name for seeds in methods.values() for name in seeds)]
+    rivals = names.expanded(policy) + ([against] if against and against not in methods else [])
+    chosen = [*rivals, *(name for seeds in methods.values() for name in seeds)]
     resuming = "The same command resumes." if out else "With --out FOLDER, a run can be resumed."
     with progress_bar("comparing", resuming) as update:
         comparison = compare(
@@ -51,6 +58,9 @@ def command(
             seed=seed,
             time_limit=time_limit,
             methods=methods,
+            against=against,
+            show_seeds=rivals,
+            unseen=unseen,
             jobs=jobs,
             scheduler=scheduler,
             out=out,

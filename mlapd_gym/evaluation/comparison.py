@@ -1,6 +1,6 @@
 """`compare`: policies against the optimum, on targets."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
@@ -22,22 +22,47 @@ MAX_EPISODES = 1_000_000
 
 def compare(
     policies: Mapping[str, Entrant],
-    targets: Sequence[Given] | Mapping[str, Given],
+    targets: Sequence[Given] | Mapping[Any, Given],
     *,
     episodes: int | None = None,
     seed: int = 0,
     time_limit: float | None = 60.0,
     methods: Mapping[str, Sequence[str]] | None = None,
+    against: str | None = None,
+    show_seeds: Collection[str] = (),
+    unseen: bool = False,
     jobs: int = 1,
     scheduler: str | None = None,
     out: PathLike | None = None,
     progress: Callable[[int, int], Any] = lambda done, total: None,
 ) -> Comparison:
-    """Run every policy on every target. `docs/comparing.md` describes the arguments and the results."""
+    """Run every policy on every target.
+
+    Args:
+        policies: By name: policies, or classes or functions that make one.
+        targets: Env IDs, suites, paths, workloads, instances or lists of them; in a list, or by name.
+        episodes: For each target. By default 100 of a workload, and all of any other.
+        seed: Episode i of a workload is that of `reset(seed=seed + i)`.
+        time_limit: Seconds for each optimum, or None.
+        methods: Each method's name, with those of the policies that are its training seeds.
+        against: The policy or method that paired differences are to. By default Waterfall.
+        show_seeds: Seeds that keep rows of their own in tables and figures, beside their method's.
+        unseen: Draw workloads' episodes from a stream that no env or validation reaches.
+        jobs: Local processes.
+        scheduler: A Dask scheduler's address, in place of `jobs`.
+        out: A folder for the results and the report. A run there is resumed.
+        progress: Is called with the episodes done and their total.
+
+    Returns:
+        The results. A policy's exception is in its `failures`, and is not raised.
+
+    Raises:
+        InputError: A policy or a target cannot be had, or `out` holds another run.
+    """
     episodes = None if episodes is None else whole("episodes", episodes, 1, MAX_EPISODES)
     time_limit = None if time_limit is None else positive("time_limit", time_limit, or_zero=True)
     seed, jobs = whole("seed", seed, 0, 2**63), whole("jobs", jobs, 1, 1024)
-    described, parts = _describe_all(policies), _expand_all(targets, episodes, seed)
+    described, parts = _describe_all(policies), _expand_all(targets, episodes, seed, unseen)
     manifest = {
         "suites": sorted({part.name.partition("/")[0] for part in parts} & SUITES.keys()),
         "targets": {part.name: part.episodes for part in parts},
@@ -46,7 +71,8 @@ def compare(
         "policies": described,
         "versions": package_versions(),
     }
-    Comparison.of(manifest, [], methods)  # A misspelt method is refused now, not after the run.
+    manifest |= {"unseen": True} if unseen else {}
+    Comparison.of(manifest, [], methods, against)  # A misspelt name is refused now, not after the run.
     with nullcontext() if out is None else exclusive(Path(out)):
         journal = None if out is None else Journal(Path(out), manifest, partial(replay, policies, parts))
         results: list[Row] = []
@@ -76,7 +102,7 @@ def compare(
             if journal:
                 journal.add(result)
             count(result)
-        comparison = Comparison.of(manifest, results, methods)
+        comparison = Comparison.of(manifest, results, methods, against, show_seeds)
         if out is not None:
             from mlapd_gym.report.files import write_results
 
@@ -84,9 +110,15 @@ def compare(
     return comparison
 
 
-def load_results(folder: PathLike, methods: Mapping[str, Sequence[str]] | None = None) -> Comparison:
-    """What a run with `out=folder` has saved so far."""
-    return Comparison.of(*read_run(Path(folder)), methods)
+def load_results(
+    folder: PathLike, methods: Mapping[str, Sequence[str]] | None = None, against: str | None = None
+) -> Comparison:
+    """What a run with `out=folder` has saved so far. `methods` and `against` are as in `compare`.
+
+    Raises:
+        InputError: The folder holds no results, or those of a newer format.
+    """
+    return Comparison.of(*read_run(Path(folder)), methods, against)
 
 
 def _describe_all(policies: Mapping[str, Entrant]) -> dict[str, Row]:
@@ -99,10 +131,10 @@ def _describe_all(policies: Mapping[str, Entrant]) -> dict[str, Row]:
     return {name: describe(checked_policy(name, entrant)) for name, entrant in policies.items()}
 
 
-def _expand_all(targets: Any, episodes: int | None, seed: int) -> list[Target]:
+def _expand_all(targets: Any, episodes: int | None, seed: int, unseen: bool) -> list[Target]:
     parts = {
         part.name: part
         for name, given in named(targets).items()
-        for part in expand(name, given, episodes, seed)
+        for part in expand(name, given, episodes, seed, unseen)
     }
     return list(parts.values())

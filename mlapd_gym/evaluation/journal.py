@@ -79,7 +79,7 @@ class Journal:
 
     def _agrees(self, old: Row, results: list[Row], replay: Callable[[list[Row]], list[str]]) -> bool:
         """False if only policies that failed have changed: they were mended, and the run starts again."""
-        for key in self.manifest:
+        for key in [*self.manifest, "unseen"]:
             was, now = (_setting(each, key) for each in (old, self.manifest))
             if was != now:
                 raise InputError(

@@ -2,16 +2,18 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
-from mlapd_gym.errors import unknown
+from mlapd_gym.errors import InputError, unknown
 from mlapd_gym.evaluation.overview import UNPROVEN, Overview, overview
-from mlapd_gym.evaluation.statistics import Row, interquartile_mean, mean_of_means, summarise
+from mlapd_gym.evaluation.statistics import Row
+from mlapd_gym.evaluation.summaries import Entry
 from mlapd_gym.text import html_table
 
-WATERFALL = "mlapd_baselines.waterfall.Waterfall"
+WATERFALL, BEST_ONLINE = "mlapd_baselines.waterfall.Waterfall", "mlapd_gym.online.policy.BestOnline"
 
 
 @dataclass(frozen=True, repr=False)
@@ -23,28 +25,44 @@ class Comparison:
     failures: list[Row]
     """One for each episode in which a policy raised."""
     manifest: Row
+    """The targets, the policies and the versions."""
     seeds_of: Mapping[str, Sequence[str]]
+    """Each method's policies."""
+    against: str | None = None
+    """The policy or method that differences are to, in place of Waterfall."""
+    show_seeds: Collection[str] = ()
+    """Seeds of a method that have rows of their own too."""
+
+    def __post_init__(self) -> None:
+        policies = self.manifest["policies"]
+        for method, seeds in self.seeds_of.items():
+            if isinstance(seeds, str) or not seeds:
+                raise InputError(f"the method {method!r} needs a list of policies' names")
+            for name in (name for name in seeds if name not in policies):
+                raise unknown("policy in a method", name, policies)
+        if self.against not in (None, *policies, *self.seeds_of):
+            raise unknown("policy to compare against", self.against, [*policies, *self.seeds_of])
 
     @classmethod
     def of(
-        cls, manifest: Row, results: list[Row], methods: Mapping[str, Sequence[str]] | None
+        cls, manifest: Row, results: list[Row], methods: Mapping[str, Sequence[str]] | None, *view: Any
     ) -> "Comparison":
         """From the tasks' results, in any order."""
-        for name in (name for seeds in (methods or {}).values() for name in seeds):
-            if name not in manifest["policies"]:
-                raise unknown("policy in a method", name, manifest["policies"])
         place = {target: index for index, target in enumerate(manifest["targets"])}
         results = sorted(results, key=lambda result: (place[result["target"]], result["first"]))
         episodes, failures = (
             [row for result in results for row in result[key]] for key in ("episodes", "failures")
         )
-        return cls(episodes, failures, manifest, methods or {})
+        return cls(episodes, failures, manifest, methods or {}, *view)
 
     @property
     def reference(self) -> str | None:
-        """The name that Waterfall has here, if it took part."""
+        """The name of what differences are to: `against`, or else Waterfall, if it took part."""
+        return self.against or self.name_of(WATERFALL)
+
+    def name_of(self, kind: str) -> str | None:
         return next(
-            (name for name, policy in self.manifest["policies"].items() if policy["class"] == WATERFALL), None
+            (name for name, policy in self.manifest["policies"].items() if policy["class"] == kind), None
         )
 
     @cached_property
@@ -58,57 +76,81 @@ class Comparison:
         return {key: groups[key] for key in keys if len(groups[key]) == targets[key[0]]}
 
     @cached_property
+    def shown(self) -> dict[str, Sequence[str]]:
+        """The rows of tables and figures, each with its policies. A method stands in place of its seeds."""
+        hidden = {name for seeds in self.seeds_of.values() for name in seeds} - {
+            *self.show_seeds,
+            self.reference,
+        }
+        alone = {name: [name] for name in self.manifest["policies"] if name not in hidden}
+        return alone | {name + " (method)" * (name in alone): seeds for name, seeds in self.seeds_of.items()}
+
+    def entry(self, seeds: Sequence[str], targets: Iterable[str] | None = None) -> Entry | None:
+        """The episodes of these policies on `targets`, by default all; None unless each finished each."""
+        targets = self.manifest["targets"] if targets is None else targets
+        episodes = [[self.groups.get((target, seed), []) for seed in seeds] for target in targets]
+        return Entry(episodes) if all(map(all, episodes)) else None
+
+    def entries(self, targets: Collection[str] | None = None) -> dict[str, Entry]:
+        """Those of `shown` that finished `targets`."""
+        return {name: entry for name, seeds in self.shown.items() if (entry := self.entry(seeds, targets))}
+
+    def rivals(self, targets: Collection[str] | None = None) -> tuple[Entry | None, Entry | None]:
+        """The reference and the best online policy, where they finished `targets`."""
+        reference, best = self.reference or "", self.name_of(BEST_ONLINE) or ""
+        return self.entry(self.shown.get(reference, [reference]), targets), self.entry([best], targets)
+
+    def _on_target(self, seeds: Sequence[str], target: str) -> Row:
+        entry = self.entry(seeds, [target])
+        return entry.summary(*self.rivals([target])) if entry else {}
+
+    @cached_property
     def summary(self) -> list[Row]:
         """One row for each target and policy."""
-        groups, reference = self.groups, self.reference or ""
         return [
-            summarise(episodes, groups.get((target, reference))) for (target, _), episodes in groups.items()
+            {"target": target, "policy": name} | self._on_target([name], target)
+            for target, name in self.groups
         ]
+
+    @cached_property
+    def shown_summary(self) -> list[Row]:
+        """The same for the rows of `shown`."""
+        rows = (
+            (target, name, self._on_target(seeds, target))
+            for target in self.manifest["targets"]
+            for name, seeds in self.shown.items()
+        )
+        return [{"target": target, "policy": name} | row for target, name, row in rows if row]
 
     @cached_property
     def finished(self) -> dict[str, list[list[Row]]]:
         """For each policy that finished every target, its episodes by target."""
-        targets, policies = self.manifest["targets"], self.manifest["policies"]
-        groups = {
-            policy: [self.groups.get((target, policy), []) for target in targets] for policy in policies
-        }
-        return {policy: own for policy, own in groups.items() if all(own)}
+        entries = ((name, self.entry([name])) for name in self.manifest["policies"])
+        return {name: [own for (own,) in entry.episodes] for name, entry in entries if entry}
 
     @cached_property
     def overall(self) -> list[Row]:
         """For each policy that finished every target, the mean of its mean ratios."""
-        rows = []
-        for policy, groups in self.finished.items():
-            mean, interval = mean_of_means([[row["competitive_ratio"] for row in group] for group in groups])
-            exact = all(row["opt_exact"] for group in groups for row in group)
-            rows.append(
-                {"policy": policy, "mean_ratio": mean, "ratio_interval": interval, "opt_exact": exact}
-            )
-        return rows
-
-    @property
-    def overview(self) -> Overview:
-        return overview(self.manifest, self.summary, self.overall)
+        entries = ((name, self.entry([name])) for name in self.manifest["policies"])
+        return [{"policy": name} | entry.overall(*self.rivals()) for name, entry in entries if entry]
 
     @cached_property
     def methods(self) -> list[Row]:
-        """For each method, the interquartile mean of its seeds' mean ratios on the targets."""
-        means, rows = {(row["policy"], row["target"]): row for row in self.summary}, []
+        """For each method that finished: the keys of `overall`, a `summary` by target, and `iqm`."""
+        rows = []
         for method, seeds in self.seeds_of.items():
-            table = [[means.get((seed, target), {}) for target in self.manifest["targets"]] for seed in seeds]
-            if all(map(all, table)):
-                value, interval = interquartile_mean([[row["mean_ratio"] for row in run] for run in table])
-                exact = all(row["opt_exact"] for run in table for row in run)
-                rows.append(
-                    {
-                        "method": method,
-                        "seeds": len(seeds),
-                        "iqm": value,
-                        "interval": interval,
-                        "opt_exact": exact,
-                    }
-                )
+            if entry := self.entry(seeds):
+                row: Row = {"method": method, "seeds": len(seeds)}
+                row["iqm"], row["interval"] = entry.interquartile_mean()
+                summary = [
+                    {"target": each} | self._on_target(seeds, each) for each in self.manifest["targets"]
+                ]
+                rows.append(row | entry.overall(*self.rivals()) | {"summary": summary})
         return rows
+
+    @cached_property
+    def overview(self) -> Overview:
+        return overview(self)
 
     def to_json(self) -> str:
         """What `mlapd compare --json` prints."""
@@ -117,6 +159,8 @@ class Comparison:
             document["overall"] = self.overall
         if self.seeds_of:
             document["methods"] = self.methods
+        if self.against:
+            document["against"] = self.against
         if self.failures:
             document["failures"] = [
                 {k: v for k, v in each.items() if k != "traceback"} for each in self.failures

@@ -1,7 +1,12 @@
-"""Means with bootstrap intervals, paired differences, and the interquartile mean."""
+"""Means with 95% intervals.
+
+A mean's margin is that of Student's t. Where a figure has several independent sources of noise, such as
+targets and training seeds, their margins add in squares. On normal data that covers at least 95%, however
+few the values and however unequal their variances.
+"""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -9,68 +14,88 @@ import numpy as np
 
 from mlapd_gym.errors import InputError
 
-RESAMPLES = 10_000
 DIGITS = 10  # Rounding hides the order in which a machine adds.
 TIE = 1e-12  # Ratios this close are a tie: costs such as 0.1 + 0.2 and 0.3 differ only by rounding.
 
 Row = dict[str, Any]
+Values = Sequence[float] | np.ndarray
 
 
 class Estimate(NamedTuple):
     value: float
     interval: tuple[float, float] | None
-    """The 95% percentile bootstrap interval. One observation has none."""
+    """The 95% interval. One observation has none."""
 
 
-def mean_interval(values: Sequence[float] | np.ndarray) -> Estimate:
-    """The mean. For a paired comparison, pass the differences."""
-    return _bootstrap(_table(values, 1)[:, None], _mean)
+def mean_interval(values: Values) -> Estimate:
+    """The mean and Student's t interval, as `(value, (low, high))`.
+
+    Args:
+        values: Independent observations. For a paired comparison, the differences.
+
+    Raises:
+        InputError: There is no value, or one is not a finite number.
+    """
+    return mean_of_means([values])
 
 
-def mean_of_means(targets: Sequence[Sequence[float]]) -> Estimate:
-    """Each target counts the same, and its episodes are resampled. Targets of one size are resampled alike,
-    as their episodes may share seeds. If each has one episode, the targets themselves are resampled."""
-    tables, sizes = [_table(values, 1)[:, None] for values in targets], set(map(len, targets))
-    if sizes == {1}:
-        return mean_interval([values[0] for values in targets])
-    value = round(float(np.mean([table.mean() for table in tables])), DIGITS)
-    if 1 in sizes:
-        return Estimate(value, None)
-    return Estimate(value, _interval(np.mean([_resampled(table, _mean) for table in tables], axis=0)))
+def mean_of_means(
+    targets: Sequence[Values], together: Collection[int] = (), seeds: Iterable[Values] = ()
+) -> Estimate:
+    """Each target counts the same. If each has one episode, the noise is that between the targets.
 
-
-def _mean(samples: np.ndarray) -> np.ndarray:
-    return samples.mean(axis=-1)
+    Args:
+        targets: Each one's values, by episode.
+        together: The places of those whose episodes share their random draws, and so vary as one.
+        seeds: For each method involved, its training seeds' own overall means.
+    """
+    tables, sizes = [_table(values, 1) for values in targets], set(map(len, targets))
+    value = float(np.mean([table.mean() for table in tables]))
+    if sizes == {1} and len(tables) > 1:
+        tables, together = [np.concatenate(tables) * len(tables)], ()
+    elif 1 in sizes:
+        return Estimate(round(value, DIGITS), None)
+    apart = [table for at, table in enumerate(tables) if at not in together]
+    joint = [np.sum([tables[at] for at in together], axis=0)] if together else []
+    margins = [margin(table) / len(targets) for table in apart + joint]
+    return around(value, *margins, *(margin(np.asarray(means)) for means in seeds if len(means) > 1))
 
 
 def interquartile_mean(scores: Sequence[Sequence[float]] | np.ndarray) -> Estimate:
-    """The mean of the middle half of `scores[run][task]`. The bootstrap draws runs anew within each task."""
+    """The mean of the middle half of all scores, and Tukey and McLaughlin's interval for it.
 
-    def middle(samples: np.ndarray) -> np.ndarray:
-        cut = samples.shape[-1] // 4
-        return np.sort(samples)[..., cut : samples.shape[-1] - cut].mean(axis=-1)
+    Args:
+        scores: By run and then by task. A run is one unit, since one that is good on a task tends to be
+            good on all.
 
-    return _bootstrap(_table(scores, 2), middle)
+    Raises:
+        InputError: They are no table of finite numbers.
+    """
+    table = _table(scores, 2)
+    runs, middle = len(table), np.sort(table, axis=None)[table.size // 4 : table.size - table.size // 4]
+    if runs == 1:
+        return Estimate(round(float(middle.mean()), DIGITS), None)
+    influence = table.clip(middle[0], middle[-1]).mean(axis=1) * table.size / len(middle)
+    spread = float(influence.std(ddof=1)) / math.sqrt(runs)
+    return around(float(middle.mean()), _student(runs - 1 - runs // 4 * 2, 0.05) * spread)
 
 
-def summarise(episodes: list[Row], reference: list[Row] | None) -> Row:
-    """One policy's episodes on one target, and how they differ from the reference's on the same instances."""
-    ratios = np.array([episode["competitive_ratio"] for episode in episodes])
-    row: Row = {"target": episodes[0]["target"], "policy": episodes[0]["policy"], "episodes": len(episodes)}
-    row["mean_cost"] = math.fsum(episode["cost"] for episode in episodes) / len(episodes)
-    row["mean_opt_lower_bound"] = math.fsum(episode["opt_lower_bound"] for episode in episodes) / len(
-        episodes
-    )
-    row["opt_exact"] = all(episode["opt_exact"] for episode in episodes)
-    row["mean_ratio"], row["ratio_interval"] = mean_interval(ratios)
-    row["worst_ratio"] = float(ratios.max())
-    row |= dict.fromkeys(("difference", "difference_interval", "wins", "ties", "losses"))
-    if reference:
-        differences = ratios - [episode["competitive_ratio"] for episode in reference]
-        row["difference"], row["difference_interval"] = mean_interval(differences)
-        row["wins"], row["losses"] = int((differences < -TIE).sum()), int((differences > TIE).sum())
-        row["ties"] = len(ratios) - row["wins"] - row["losses"]
-    return row
+def margin(values: np.ndarray, miss: float = 0.05) -> float:
+    """Half the width of Student's t interval for the mean, which on normal data misses with this chance."""
+    return _student(len(values) - 1, miss) * float(values.std(ddof=1)) / math.sqrt(len(values))
+
+
+def around(value: float, *margins: float) -> Estimate:
+    half = math.hypot(*margins)
+    return Estimate(round(value, DIGITS), (round(value - half, DIGITS), round(value + half, DIGITS)))
+
+
+@lru_cache(256)
+def _student(freedom: int, miss: float) -> float:
+    """The two-sided quantile. With t = √ν · tan θ, the density of θ is in proportion to cos^(ν − 1) θ."""
+    angles = np.linspace(0, min(math.pi / 2, 12 / math.sqrt(freedom)), 100_001)
+    mass = np.append(0, (np.cos((angles[1:] + angles[:-1]) / 2) ** (freedom - 1)).cumsum())
+    return round(math.sqrt(freedom) * math.tan(np.interp((1 - miss) * mass[-1], mass, angles)), 6)
 
 
 def _table(values: Any, dimensions: int) -> np.ndarray:
@@ -84,32 +109,3 @@ def _table(values: Any, dimensions: int) -> np.ndarray:
     if table.ndim != dimensions or not table.size or not np.isfinite(table).all():
         raise InputError(f"the values must be {what}")
     return table
-
-
-def _bootstrap(table: np.ndarray, statistic: Callable[[np.ndarray], np.ndarray]) -> Estimate:
-    value = round(float(statistic(table.ravel())), DIGITS)
-    return Estimate(value, _interval(_resampled(table, statistic)) if len(table) > 1 else None)
-
-
-def _interval(resampled: np.ndarray) -> tuple[float, float]:
-    low, high = np.quantile(resampled, [0.025, 0.975]).tolist()
-    return round(low, DIGITS), round(high, DIGITS)
-
-
-def _resampled(table: np.ndarray, statistic: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-    picks = _kept_picks(*table.shape) if table.size <= 200 else _picks(*table.shape)
-    return np.concatenate([statistic(table.ravel().take(block)) for block in picks])
-
-
-def _picks(rows: int, columns: int) -> Iterator[np.ndarray]:
-    """Rows drawn within each column, from raw bits, which are the same in every NumPy version."""
-    bits, block = np.random.PCG64(0), max(1, 100_000 // (rows * columns))
-    for done in range(0, RESAMPLES, block):
-        raw = bits.random_raw((min(block, RESAMPLES - done), rows, columns))
-        picks = ((raw >> np.uint64(32)) * np.uint64(rows) >> np.uint64(32)).view(np.int64)
-        yield (picks * columns + np.arange(columns)).reshape(len(raw), -1)
-
-
-@lru_cache(3)
-def _kept_picks(rows: int, columns: int) -> list[np.ndarray]:
-    return list(_picks(rows, columns))

@@ -10,7 +10,7 @@ from mlapd_gym.evaluation import suite
 from mlapd_gym.problem import Instance, load_instance
 from mlapd_gym.storage import PathLike
 from mlapd_gym.workloads import PRESETS
-from mlapd_gym.workloads.workload import Source
+from mlapd_gym.workloads.workload import UNSEEN_STREAM, Source
 
 DEFAULT_EPISODES = 100
 
@@ -50,16 +50,16 @@ def is_suite(given: Given) -> bool:
     return isinstance(given, str) and given.partition("/")[0] in suite.SUITES
 
 
-def expand(name: str, given: Given, episodes: int | None, seed: int) -> list[Target]:
+def expand(name: str, given: Given, episodes: int | None, seed: int, unseen: bool = False) -> list[Target]:
     """A suite gives one target for each of its presets, and all else gives one."""
     if is_suite(given):
         return _suite(str(given), episodes)
     source = workload_or_instances(given)
     if isinstance(source, Source):
-        draw = source.sample
+        label, draw = ("unseen", _unseen(name, source)) if unseen else ("seed", source.sample)
         return [
             Target(
-                name, episodes or DEFAULT_EPISODES, lambda at: _drawn(f"seed-{seed + at}", draw(seed + at))
+                name, episodes or DEFAULT_EPISODES, lambda at: _drawn(f"{label}-{seed + at}", draw(seed + at))
             )
         ]
     cases = [Case(*item) for item in source.items()][:episodes]
@@ -93,6 +93,15 @@ def workload_or_instances(given: Given) -> Source | dict[str, Instance]:
     if os.path.exists(path) or path.suffix or len(path.parts) > 1:
         return {path.name: load_instance(path)}
     raise unknown("target", str(given), [*PRESETS, *suite.SUITES, "an instance file", "a folder of them"])
+
+
+def _unseen(name: str, source: Source) -> Callable[[int], Instance]:
+    def draw(seed: int) -> Instance:
+        return source.sample(seed, 0, UNSEEN_STREAM)
+
+    if source is PRESETS["MLAPD-Hard-v0"] or all(draw(seed) == source.sample(seed) for seed in range(3)):
+        raise InputError(f"{name}: has no unseen episodes, since an env can draw the same instances")
+    return draw
 
 
 def _suite(given: str, episodes: int | None) -> list[Target]:

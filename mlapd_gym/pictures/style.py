@@ -23,7 +23,10 @@ POLICY_COLOURS = {
     "horizon": "#56b4e9",
     "forecast": "#009e73",
     "pretrained": "#d55e00",
+    "forecast:paced": "#00583f",
     "pretrained:v1": "#8c6d31",
+    "pretrained:v2": "#b2182b",
+    "best-online": INK,
     "shielded:pretrained": "#7b3294",
 }
 STYLE: dict[Any, Any] = {
@@ -36,6 +39,7 @@ STYLE: dict[Any, Any] = {
     "pdf.fonttype": 42,  # Journals refuse the default type.
 }
 USERS_OWN = ("backend", "interactive", "font.family", "font.sans-serif", "font.serif", "date.epoch")
+SPACING = "spaced as log(ratio − 0.9)"  # Every figure with a `ratio_axis` says so.
 RATIO_TICKS = (1, 1.05, 1.1, 1.2, 1.3, 1.5, 2, 3, 5, 10, 20, 50, 100, 200, 500, 1000, 10_000)
 
 

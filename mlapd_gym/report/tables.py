@@ -1,6 +1,6 @@
 """The summary as rows of text, for the terminal and the report."""
 
-from mlapd_gym.evaluation.overview import UNPROVEN, estimate
+from mlapd_gym.evaluation.overview import GAP, UNPROVEN, difference, estimate, gap
 from mlapd_gym.evaluation.results import Comparison
 from mlapd_gym.evaluation.statistics import Row
 from mlapd_gym.text import printable
@@ -9,27 +9,15 @@ Table = tuple[str, list[str], list[list[str]]]  # A title, the headings, and the
 
 
 def tables(comparison: Comparison) -> list[Table]:
-    """One table for each target, and one for the methods."""
+    """One table for each target."""
     result = []
     for target, count in comparison.manifest["targets"].items():
-        if not (rows := [row for row in comparison.summary if row["target"] == target]):
+        if not (rows := [row for row in comparison.shown_summary if row["target"] == target]):
             continue
         optimum = ("OPT " if rows[0]["opt_exact"] else "OPT ≥ ") + number(rows[0]["mean_opt_lower_bound"])
         title = f"{printable(target)}: " + (f"{count} episodes, mean {optimum}" if count > 1 else optimum)
-        cells = [_cells(row, row["policy"] == comparison.reference) for row in rows]
+        cells = [_cells(row, comparison) for row in rows]
         result.append((title, list(cells[0]), [list(each.values()) for each in cells]))
-    if comparison.methods:
-        lines = [
-            [printable(row["method"]), str(row["seeds"]), estimate(row, "iqm", "interval")]
-            for row in comparison.methods
-        ]
-        result.append(
-            (
-                "Methods, over their seeds and all targets",
-                ["method", "seeds", "interquartile mean [95%]"],
-                lines,
-            )
-        )
     return result
 
 
@@ -56,7 +44,7 @@ def number(value: float) -> str:
     )
 
 
-def _cells(row: Row, is_reference: bool) -> dict[str, str]:
+def _cells(row: Row, comparison: Comparison) -> dict[str, str]:
     cells = {"policy": printable(row["policy"])}
     if row["episodes"] == 1:
         cells |= {"cost": number(row["mean_cost"]), "ratio": estimate(row, "mean_ratio")}
@@ -64,9 +52,9 @@ def _cells(row: Row, is_reference: bool) -> dict[str, str]:
         cells["mean ratio [95%]"] = estimate(row, "mean_ratio", "ratio_interval")
         cells["worst"] = estimate(row, "worst_ratio")
     if row["difference"] is not None:
-        paired = (
-            estimate(row, "difference", "difference_interval", "+.3f"),
-            "{wins}/{ties}/{losses}".format(**row),
-        )
-        cells["vs Waterfall"], cells["win/tie/loss"] = ("", "") if is_reference else paired
+        paired = difference(row), "{wins}/{ties}/{losses}".format(**row)
+        heading = f"vs {printable(comparison.against or 'Waterfall')}"
+        cells[heading], cells["win/tie/loss"] = ("", "") if row["policy"] == comparison.reference else paired
+    if "gap" in row:
+        cells[GAP.lower()] = gap(row)
     return cells

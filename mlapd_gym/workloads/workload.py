@@ -13,7 +13,7 @@ from mlapd_gym.workloads.draws import ANY_REQUESTS, BURSTS, RANDOM_SHAPE, Recipe
 from mlapd_gym.workloads.parts import Costs, Process, Rng, Shape, generator
 
 # Envs, and so all training, draw from stream 0 and have no argument that reaches another.
-ENV_STREAM, VALIDATION_STREAM, SUITE_STREAM = range(3)
+ENV_STREAM, VALIDATION_STREAM, SUITE_STREAM, UNSEEN_STREAM = range(4)
 
 
 @runtime_checkable

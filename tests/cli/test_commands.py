@@ -46,7 +46,7 @@ def test_compare_defaults_to_the_core_presets_and_every_shipped_policy(mlapd):
     )
 
 
-def test_the_table_shows_costs_and_a_methods_interquartile_mean(mlapd):
+def test_the_table_shows_costs_and_a_methods_mean(mlapd):
     _, out, _ = mlapd(
         "compare",
         CASES / "waterfall-tight.json",
@@ -55,7 +55,17 @@ def test_the_table_shows_costs_and_a_methods_interquartile_mean(mlapd):
     )
     assert "OPT 13" in out
     assert ["waterfall", "40", "3.077"] in [line.split()[:3] for line in out.splitlines()]
-    assert out.split()[-5:] == ["[bold]h", "2", "1.462", "[1.462,", "1.462]"]  # Both act as Noadd: 19 / 13.
+    assert out.split()[-5:-2] == ["[bold]h", "19", "1.462"]  # Both act as Noadd: 19 / 13.
+
+
+def test_against_adds_its_policy_and_a_rival_that_is_also_a_seed_keeps_its_row(mlapd):
+    flags = "--policy=noadd", "--method=m=noadd,double", "--against=forecast", "--episodes=3"
+    head, _, *rows = mlapd("compare", "logs-v1", *flags)[1].partition("All targets")[2].strip().splitlines()
+    assert ("vs forecast" in head, [row.split()[0] for row in rows[:3]]) == (True, ["noadd", "forecast", "m"])
+    result = json.loads(mlapd("compare", "logs-v1", *flags, "--json")[1])
+    noadd, forecast, _ = result["overall"]
+    assert noadd["difference"] == pytest.approx(noadd["mean_ratio"] - forecast["mean_ratio"])
+    assert {"method", "seeds", "iqm", "interval", "opt_exact"} < result["methods"][0].keys()
 
 
 def test_a_users_policy_that_prints_and_raises_is_reported_and_the_rest_is_kept(mlapd):

@@ -1,6 +1,7 @@
 import csv
 import json
 import re
+from itertools import product
 
 import pytest
 
@@ -8,7 +9,9 @@ from mlapd_agents import pretrained
 from mlapd_baselines import Guarded, Horizon, Noadd, Waterfall
 from mlapd_gym import InputError, Instance, run, save_instance
 from mlapd_gym.evaluation import compare, suite, tasks
+from mlapd_gym.evaluation.targets import expand
 from mlapd_gym.report.tables import notes, tables
+from mlapd_gym.workloads import PRESETS, against_laziness
 from support import awkward, case
 
 JRP = "MLAPD-JRP-v0"
@@ -77,7 +80,7 @@ def test_an_unproven_optimum_is_marked_wherever_a_ratio_is_shown(tmp_path):
     cells = [
         cell for _, _, rows in tables(result) for row in rows for cell in row if re.search(r"\d\.\d{3}", cell)
     ]
-    assert len(cells) == 6
+    assert len(cells) == 5
     assert all("*" in cell for cell in cells)
     assert "not a proven optimum" in (tmp_path / "report.html").read_text()
 
@@ -128,6 +131,7 @@ def test_a_run_resumes_from_a_torn_journal_without_redoing_finished_work(tmp_pat
     ("change", "cause"),
     [
         ({"seed": 1}, "other seed"),
+        ({"unseen": True}, "other unseen"),
         ({"episodes": 3}, "other targets"),
         ({"policies": {"h": Horizon(2)}}, "'h' has changed"),
         ({"policies": {"i": Horizon(1)}}, "other policies"),
@@ -190,3 +194,11 @@ def test_no_file_of_the_users_is_overwritten_and_none_of_ours_is_kept_twice(tmp_
     assert once() == mine
     (tmp_path / "summary.tex").write_text(edited := "%" + (tmp_path / "summary.tex").read_text())
     assert once(methods={"m": ["n"]}) == [edited, *mine]
+
+
+def test_unseen_episodes_are_none_of_an_envs_or_a_validations_or_a_suites():
+    (target,) = expand(JRP, JRP, 20, 0, unseen=True)
+    seen = {PRESETS[JRP].sample(*key).digest for key in product(range(20), range(4), range(3))}
+    assert len({target.case(at).instance.digest for at in range(20)} - seen) == 20
+    with pytest.raises(InputError, match="no unseen episodes"):
+        compare({"noadd": Noadd()}, [against_laziness(3)], unseen=True)

@@ -3,14 +3,69 @@ import pytest
 
 from mlapd_gym import InputError
 from mlapd_gym.evaluation import interquartile_mean, mean_interval
-from mlapd_gym.evaluation.statistics import summarise
+from mlapd_gym.evaluation.statistics import mean_of_means
+from mlapd_gym.evaluation.summaries import Entry, leaders
 
 
-def test_the_interval_agrees_with_the_normal_one_on_a_large_sample():
-    values = np.random.default_rng(0).normal(5, 2, 400)
-    mean, interval = mean_interval(values)
-    assert mean == pytest.approx(values.mean())
-    assert np.array(interval) - mean == pytest.approx(np.array([-1.96, 1.96]) * values.std() / 20, rel=0.05)
+def entry(*targets, name="file"):
+    """From each target's ratios, by seed and instance."""
+    fixed = {"instance": name, "opt_lower_bound": 1.0, "opt_exact": True}
+    return Entry(
+        [
+            [[fixed | {"cost": x, "competitive_ratio": x} for x in seed] for seed in target]
+            for target in targets
+        ]
+    )
+
+
+def coverage(estimate, truth, trials=1000):
+    rng = np.random.default_rng(0)
+    return np.mean([low <= truth <= high for low, high in (estimate(rng).interval for _ in range(trials))])
+
+
+@pytest.mark.parametrize(("count", "quantile"), [(2, 12.7062), (3, 4.3027), (11, 2.2281), (10_001, 1.9602)])
+def test_the_interval_is_students(count, quantile):
+    values = np.random.default_rng(0).normal(5, 2, count)
+    mean, (low, high) = mean_interval(values)
+    assert [mean - low, high - mean] == pytest.approx(
+        [quantile * values.std(ddof=1) / count**0.5] * 2, rel=1e-4
+    )
+
+
+@pytest.mark.parametrize("sizes", [[3], [4], [5], [30], [3, 3, 3], [3, 200]])
+def test_intervals_cover_normal_data(sizes):
+    def estimate(rng):
+        return mean_of_means([rng.normal(7, 1 + at, size) for at, size in enumerate(sizes)])
+
+    assert coverage(estimate, 7) >= 0.92
+
+
+def test_targets_that_share_their_seeds_vary_as_one():
+    assert coverage(lambda rng: entry(*[rng.normal(7, 1, (1, 30))] * 4, name="seed-0").mean(), 7) >= 0.92
+
+
+@pytest.mark.parametrize("seeds", [3, 5])
+@pytest.mark.parametrize("noise", [0.05, 3])
+@pytest.mark.parametrize("statistic", [Entry.mean, Entry.interquartile_mean])
+def test_a_methods_intervals_cover_when_a_seed_is_good_or_bad_on_all_targets(seeds, noise, statistic):
+    def estimate(rng):
+        luck, episodes = rng.normal(0, 1, (seeds, 1)), rng.normal(0, noise, (4, 1, 8))
+        return statistic(entry(*(70 + luck + episodes + rng.normal(0, 0.1, (4, seeds, 8)))))
+
+    assert coverage(estimate, 70, 400) >= 0.92
+
+
+@pytest.mark.parametrize("seeds", [3, 4, 5, 10])
+@pytest.mark.parametrize("tasks", [1, 8])
+def test_the_interquartile_mean_takes_a_run_as_one_unit(seeds, tasks):
+    def estimate(rng):
+        return interquartile_mean(rng.normal(0, 1, (seeds, 1)) + rng.normal(0, 0.1, (seeds, tasks)))
+
+    assert coverage(estimate, 0) >= 0.92
+
+
+def test_the_order_of_one_targets_instances_plays_no_part():
+    assert entry([[2, 3, 5]], [[2, 3, 5]]).mean() == entry([[2, 3, 5]], [[5, 3, 2]]).mean()
 
 
 def test_one_value_has_no_interval():
@@ -19,22 +74,24 @@ def test_one_value_has_no_interval():
         mean_interval([1.0, np.nan])
 
 
+def test_each_target_counts_the_same_in_the_overall_mean():
+    assert mean_of_means([[1] * 9, [3, 3]]) == (2, (2, 2))
+    assert mean_of_means([[1], [3]]) == mean_interval([1, 3])
+    assert mean_of_means([[1], [2, 4]]) == (2, None)
+
+
 def test_the_interquartile_mean_drops_both_outer_quarters():
     assert interquartile_mean([[1, 2, 3, 4], [5, 6, 7, 800]]).value == 4.5
-
-
-def test_its_bootstrap_draws_runs_within_tasks_and_never_across():
     assert interquartile_mean([[1, 10, 100, 1000]] * 3) == (55, (55, 55))
-    low, high = interquartile_mean([[1, 10, 100, 1000], [1, 12, 102, 1000]]).interval
-    assert (low, high) == (55, 57)
 
 
 def test_differences_are_paired_by_episode():
-    def rows(ratios):
-        fixed = {"target": "t", "policy": "p", "opt_lower_bound": 1.0, "opt_exact": True}
-        return [fixed | {"cost": ratio, "competitive_ratio": ratio} for ratio in ratios]
-
-    row = summarise(rows([1.0, 5.0, 9.0]), rows([1.5, 5.5, 9.5]))
+    row = entry([[1.0, 5.0, 9.0]]).summary(entry([[1.5, 5.5, 9.5]]), None)
     assert (row["difference"], row["difference_interval"], row["worst_ratio"]) == (-0.5, (-0.5, -0.5), 9)
-    row = summarise(rows([1, 2, 3, 4]), rows([2, 2, 1, 1]))
+    row = entry([[1, 2, 3, 4]]).summary(entry([[2, 2, 1, 1]]), None)
     assert (row["wins"], row["ties"], row["losses"]) == (1, 1, 2)
+
+
+def test_a_lead_within_noise_is_shared():
+    ratios = {"lowest": [1, 5, 9], "near": [1.5, 4.9, 9], "behind": [1.1, 5.1, 9.11]}
+    assert leaders({name: entry([own]) for name, own in ratios.items()}) == {"lowest", "near"}

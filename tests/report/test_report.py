@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 import subprocess
 
@@ -7,9 +8,10 @@ import pytest
 
 from mlapd_baselines import Noadd, Waterfall
 from mlapd_gym.evaluation import compare
-from mlapd_gym.evaluation.statistics import mean_of_means
+from mlapd_gym.evaluation.suite import SUITES
 from mlapd_gym.pictures.style import colour, encode
 from mlapd_gym.report import charts, papers
+from mlapd_gym.report.tables import tables
 from support import case
 
 NAMES = ["a_b & 5%", r"[x]\end{table}$#^~<b>|*", "é 日本"]
@@ -19,7 +21,7 @@ NAMES = ["a_b & 5%", r"[x]\end{table}$#^~<b>|*", "é 日本"]
 def out(tmp_path_factory):
     (folder := tmp_path_factory.mktemp("out")).joinpath("summary.md").write_text("mine")
     policies = {"waterfall": Waterfall()} | dict.fromkeys(NAMES, Noadd())
-    return folder, compare(policies, ["MLAPD-JRP-v0", "standard-v1/MLAPD-Tree-v0"], episodes=4, out=folder)
+    return folder, compare(policies, ["MLAPD-JRP-v0", "standard-v1/MLAPD-Tree-v0"], episodes=12, out=folder)
 
 
 def test_the_overview_has_each_mean_and_marks_the_best(out):
@@ -38,10 +40,20 @@ def test_many_targets_become_the_rows():
     assert (table.rows[0], table.rows[1][0], len(table.rows)) == (["Target", "a", "b"], "Mean [95%]", 11)
 
 
-def test_each_target_counts_the_same_in_the_overall_mean():
-    assert mean_of_means([[1] * 9, [3, 3]]) == (2, (2, 2))
-    assert mean_of_means([[1], [3]]) == (2, (1, 3))
-    assert mean_of_means([[1], [2, 4]]) == (2, None)
+def test_a_method_of_equal_seeds_is_one_row_with_its_policys_figures(tmp_path):
+    policies = {"waterfall": Waterfall(), "alone": Noadd()} | dict.fromkeys(["s0", "s1", "s2"], Noadd())
+    options = {"methods": {"mine": ["s0", "s1", "s2"]}, "against": "waterfall", "out": tmp_path}
+    result = compare(policies, ["MLAPD-JRP-v0", "MLAPD-Path-v0"], episodes=6, **options)
+    head, _, alone, mine = result.overview.rows
+    assert (head[2], mine) == ("vs waterfall", ["mine", *alone[1:]])
+    assert all(rows[2] == ["mine", *rows[1][1:]] for _, _, rows in tables(result))
+    for name in ("summary.md", "summary.tex", "report.html"):
+        text = (tmp_path / name).read_text().partition("Manifest")[0]
+        assert (text.count(mine[1]), re.search(r"\bs0\b", re.sub('base64,[^"]*', "", text))) == (2, None)
+    figure = charts.means(result)
+    assert [text.get_text() for text in figure.legends[0].texts] == ["waterfall", "alone", "mine"]
+    heights = [line.get_ydata()[0] for line in figure.axes[0].lines[:3]]
+    assert (heights[1] == heights[2], "log(ratio − 0.9)" in figure.axes[0].get_ylabel()) == (True, True)
 
 
 def test_the_files_keep_names_as_text_and_a_users_own_summary(out):
@@ -56,13 +68,16 @@ def test_the_files_keep_names_as_text_and_a_users_own_summary(out):
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
 @pytest.mark.parametrize("main", ["summary", "paper"])
-def test_the_table_compiles_alone_and_inside_a_paper(out, tmp_path, main):
-    (tmp_path / "summary.tex").write_text(papers.latex(out[1].overview, []))
+def test_a_large_table_fits_the_page_alone_and_inside_a_paper(tmp_path, main):
+    policies = dict.fromkeys([*NAMES, *"abcdefghi", "shielded:pretrained", "runs/" + "MW" * 40], Noadd())
+    result = compare(policies, list(SUITES), episodes=2, against="a")
+    (tmp_path / "summary.tex").write_text(papers.latex(result.overview, []))
     (tmp_path / "paper.tex").write_text(
         r"\documentclass{article}\begin{document}\input{summary}\end{document}"
     )
     subprocess.run(["pdflatex", "-halt-on-error", "-interaction=batchmode", main], cwd=tmp_path, check=True)
     assert (tmp_path / f"{main}.pdf").stat().st_size > 1000
+    assert not re.findall("Overfull|too large", (tmp_path / f"{main}.log").read_text("latin-1"))
 
 
 def test_a_users_settings_change_no_chart(out):
