@@ -6,7 +6,7 @@ from typing import Any
 from mlapd_agents.adapter import SB3Policy
 from mlapd_agents.learned import load_policy, pretrained
 from mlapd_agents.nodewise import NodewisePolicy
-from mlapd_agents.settings import Settings
+from mlapd_agents.training.settings import Settings
 from mlapd_gym.errors import missing_extra
 
 __all__ = ["NodewisePolicy", "SB3Policy", "Settings", "load_policy", "pretrained"]

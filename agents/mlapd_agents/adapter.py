@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,12 @@ from mlapd_agents.folder import digest
 from mlapd_agents.nodewise import NodewisePolicy
 from mlapd_baselines.base import BasePolicy
 from mlapd_gym import InputError
+from mlapd_gym.features.columns import WIDTHS
 from mlapd_gym.simulation import Observation
 from mlapd_gym.simulation.observation import action_masks
 from mlapd_gym.wrappers import views
+
+VERSIONS: dict[Any, int] = {(width,): version for version, width in WIDTHS.items()}  # By a node's shape.
 
 
 class SB3Policy(BasePolicy):
@@ -33,6 +37,7 @@ class SB3Policy(BasePolicy):
         if not hasattr(network, "predict") or not hasattr(network, "action_space"):
             raise InputError(f"SB3Policy needs a Stable-Baselines3 model, not {type(model).__name__}")
         self._view = _view_for(network.observation_space, network.action_space)
+        self._features = 0 if self._view else VERSIONS[network.observation_space.shape]
         self.max_nodes = int(network.action_space.n) if self._view else None
         if normalize is None and hasattr(model, "get_vec_normalize_env"):
             normalize = model.get_vec_normalize_env()
@@ -50,7 +55,7 @@ class SB3Policy(BasePolicy):
         if not observation["services"].any():  # An episode starts, and `predict` brings no reset.
             self.reset()
         if not self._view:
-            return NodewisePolicy(self._ask, self._recurrent).act(observation)
+            return NodewisePolicy(self._ask, self._recurrent, self._features).act(observation)
         masks = {"action_masks": action_masks(observation)} if self._masked else {}
         return self._ask(self._view(observation), **masks)
 
@@ -79,11 +84,13 @@ def _statistics(normalize: Any) -> dict[str, np.ndarray]:
 
 def _view_for(shown: spaces.Space, action: spaces.Space) -> Callable[[Observation], Any] | None:
     """What turns the env's observation into the model's. None for a nodewise model."""
-    if action == spaces.Discrete(2) and shown.shape == (views.WIDTH,):
+    if action == spaces.Discrete(2) and shown.shape in VERSIONS:
         return None
     if isinstance(action, spaces.MultiBinary) and len(action.shape) == 1:
         if isinstance(shown, spaces.Dict) and set(views.KEYS) <= set(shown):
-            return views.matrix if "features" in shown.spaces else dict
+            if "features" not in shown.spaces:
+                return dict
+            return partial(views.matrix, features=VERSIONS[(shown["features"].shape or ())[1:]])
         if shown.shape == views.flat_space(action.shape[0]).shape:
             return views.flat
     kind = (

@@ -14,13 +14,13 @@ from mlapd_gym.workloads.workload import Source
 MAX_NODES = 317  # As in Orders, so that no padding is added.
 
 
-def _spread(rng: Rng, low: float, high: float) -> float:
+def spread(rng: Rng, low: float, high: float) -> float:
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
 
-def _hierarchy(rng: Rng, fewest: int, most: int) -> tuple[Tree, np.ndarray]:
+def random_hierarchy(rng: Rng, fewest: int, most: int) -> tuple[Tree, np.ndarray]:
     """A tree of two to five uneven levels, and each node's share of the demand."""
-    depth, size = rng.choice([1, 2, 2, 2, 3, 3, 3, 4]), _spread(rng, fewest, 0.8 * most)
+    depth, size = rng.choice([1, 2, 2, 2, 3, 3, 3, 4]), spread(rng, fewest, 0.8 * most)
     skew, noise, fall = rng.uniform(0, 1.5), rng.choice([0, 0, 0.3, 0.8]), rng.uniform(0.2, 0.7)
     parent, cost, demand, first = np.array([-1]), np.ones(1), np.ones(1), 0
     for level in range(1, depth + 1):
@@ -35,14 +35,14 @@ def _hierarchy(rng: Rng, fewest: int, most: int) -> tuple[Tree, np.ndarray]:
     return Tree(parent, cost * rng.lognormal(0, noise, len(cost))), demand
 
 
-def _arrivals(rng: Rng, count: int, span: float, day: float) -> np.ndarray:
+def random_arrivals(rng: Rng, count: int, span: float, day: float) -> np.ndarray:
     """At rates that may follow the hour and the weekday, and may drift."""
     times = np.linspace(0, span, 2000, endpoint=False)
     hour, rate = (times / day + rng.random()) % 1, np.ones(len(times))
     if rng.random() < 0.6:
-        rate *= np.where(hour < rng.uniform(0.3, 0.7), 1, _spread(rng, 0.01, 0.5))
+        rate *= np.where(hour < rng.uniform(0.3, 0.7), 1, spread(rng, 0.01, 0.5))
     if rng.random() < 0.5:
-        rate *= np.where((times / day + rng.integers(7)) % 7 < 5, 1, _spread(rng, 0.02, 0.7))
+        rate *= np.where((times / day + rng.integers(7)) % 7 < 5, 1, spread(rng, 0.02, 0.7))
     phases = rng.integers(2, 30)
     rate *= rng.lognormal(0, rng.choice([0, 0.3, 0.8]), phases)[(times / span * phases).astype(int)]
     return np.sort(rng.choice(times, count, p=rate / rate.sum()) + rng.uniform(0, span / len(times), count))
@@ -65,13 +65,13 @@ def _windows(rng: Rng, nodes: np.ndarray) -> np.ndarray:
 
 def _make(fewest: int, most: int, rng: Rng) -> Instance:
     """Times are in windows."""
-    (tree, demand), load = _hierarchy(rng, fewest, most), _spread(rng, 3, 700)
-    count = int(np.clip(load * _spread(rng, 1.5, 25), 50, rng.uniform(500, 1800)))
+    (tree, demand), load = random_hierarchy(rng, fewest, most), spread(rng, 3, 700)
+    count = int(np.clip(load * spread(rng, 1.5, 25), 50, rng.uniform(500, 1800)))
     span, day = (
         max(count / load, 1.0),
-        _spread(rng, 0.03, 0.6) if rng.random() < 0.75 else _spread(rng, 1, 10),
+        spread(rng, 0.03, 0.6) if rng.random() < 0.75 else spread(rng, 1, 10),
     )
-    arrivals, nodes = _arrivals(rng, count, span, day), np.empty(count, int)
+    arrivals, nodes = random_arrivals(rng, count, span, day), np.empty(count, int)
     for phase in np.array_split(np.arange(count), rng.choice([1, 1, 1, 2, 5])):
         nodes[phase] = rng.choice(len(tree), len(phase), p=demand / demand.sum())
         demand = demand * rng.lognormal(0, 1, len(tree))
@@ -91,7 +91,7 @@ def _make(fewest: int, most: int, rng: Rng) -> Instance:
     elif cut < 0.45:  # Due at the close of a day.
         deadlines = (deadlines // day + 1) * day
     if rng.random() < 0.15:
-        deadlines[rng.random(count) < _spread(rng, 0.002, 0.03)] += _spread(rng, 30, 1e7)
+        deadlines[rng.random(count) < spread(rng, 0.002, 0.03)] += spread(rng, 30, 1e7)
     requests = np.empty(count, REQUEST)
     requests["node"], requests["arrival"], requests["deadline"] = nodes, arrivals, deadlines
     return Instance(tree, requests)
@@ -99,10 +99,10 @@ def _make(fewest: int, most: int, rng: Rng) -> Instance:
 
 def _make_fixed(rng: Rng) -> Instance:
     """One window for all, in a log that was cut at a whole number of them, as a day is of four hours."""
-    (tree, demand), span = _hierarchy(rng, 8, 80), int(rng.integers(3, 13))
-    requests = np.empty(int(min(span * _spread(rng, 20, 800), 4000)), REQUEST)
+    (tree, demand), span = random_hierarchy(rng, 8, 80), int(rng.integers(3, 13))
+    requests = np.empty(int(min(span * spread(rng, 20, 800), 4000)), REQUEST)
     requests["node"] = rng.choice(len(tree), len(requests), p=demand / demand.sum())
-    requests["arrival"] = _arrivals(rng, len(requests), span, _spread(rng, 0.2, 8))
+    requests["arrival"] = random_arrivals(rng, len(requests), span, spread(rng, 0.2, 8))
     requests["deadline"] = requests["arrival"] + 1
     return Instance(tree, requests)
 

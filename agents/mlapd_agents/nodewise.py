@@ -16,13 +16,15 @@ from mlapd_gym.wrappers.views import VERSION
 class NodewisePolicy(BasePolicy):
     """`choose(features)` gets observations of the nodewise env, as the rows of a float32 array, and returns
     a 0 or a 1 for each. It is asked about all of a due event's nodes at once; or, if it keeps a memory,
-    `one_by_one` and only about those that the env would show."""
+    `one_by_one` and only about those that the env would show. `features` is their version."""
 
-    def __init__(self, choose: Callable[[np.ndarray], Any], one_by_one: bool = False):
-        self.choose, self.one_by_one = choose, one_by_one
+    def __init__(
+        self, choose: Callable[[np.ndarray], Any], one_by_one: bool = False, features: int = VERSION
+    ):
+        self.choose, self.one_by_one, self._version = choose, one_by_one, features
 
     def act(self, observation: Observation) -> np.ndarray:
-        live = forest(observation, VERSION, np.float32)
+        live = forest(observation, self._version, np.float32)
         chosen, free = live.forced.copy(), np.flatnonzero(~live.forced)
         for places in free[:, None] if self.one_by_one else [free]:
             if chosen[live.above[places]].any():

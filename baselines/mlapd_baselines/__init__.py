@@ -1,7 +1,7 @@
-"""McMahan's three algorithms, three plain rivals, and a guard and a shield for any policy."""
+"""McMahan's three algorithms, plain rivals, and a guard and a shield for any policy."""
 
 from mlapd_baselines.double import Double
-from mlapd_baselines.forecast import Forecast
+from mlapd_baselines.forecast import Forecast, PacedForecast
 from mlapd_baselines.guarded import Guarded
 from mlapd_baselines.horizon import Horizon
 from mlapd_baselines.noadd import Noadd
@@ -9,4 +9,14 @@ from mlapd_baselines.serve_all import ServeAll
 from mlapd_baselines.shielded import Shielded
 from mlapd_baselines.waterfall import Waterfall
 
-__all__ = ["Double", "Forecast", "Guarded", "Horizon", "Noadd", "ServeAll", "Shielded", "Waterfall"]
+__all__ = [
+    "Double",
+    "Forecast",
+    "Guarded",
+    "Horizon",
+    "Noadd",
+    "PacedForecast",
+    "ServeAll",
+    "Shielded",
+    "Waterfall",
+]

@@ -12,8 +12,10 @@ class Forecast(BasePolicy):
     """Takes a request along if the risk that no other service passes in time is at least what would be
     wasted if more requests came."""
 
+    paced = False
+
     def act(self, observation: Observation) -> np.ndarray:
-        now = Situation(observation)
+        now = Situation(observation, self.paced)
         cost, services, arrivals = now.cost, now.service_rate, now.arrival_rate
         for node, slack in now.slack.items():
             risk = waste = 0.0
@@ -27,3 +29,9 @@ class Forecast(BasePolicy):
             if risk >= waste:
                 now.add(node)
         return now.action()
+
+
+class PacedForecast(Forecast):
+    """Forecast with rates at the present pace, which old rows or a shutdown do not spoil."""
+
+    paced = True

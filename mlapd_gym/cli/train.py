@@ -48,6 +48,9 @@ def command(
     keep_last: Annotated[
         bool, Option("--keep-last", help="Keep the last weights, and not the best.")
     ] = False,
+    features: Annotated[
+        int | None, Option(help="Their version. Default: that of --from; else the newest, or 1 for PPO.")
+    ] = None,
     threads: Annotated[int, Option(help="For torch. The network is too small to gain from many.")] = 1,
 ) -> None:
     """Train the tree policy, and keep the checkpoint that validates best."""
@@ -72,7 +75,22 @@ def command(
     if not description["validation"]["opt_exact"]:
         print(UNPROVEN)
     if not description["validation"]["held_out"]:
-        print("With fewer than five instances, none was held out: validation saw the training instances.")
+        print("All requests arrive at once, so none was held out: validation saw the training data.")
+    if tuned := [entry for entry in description["history"] if entry["steps"] and "difference" in entry]:
+        print(_verdict(description, tuned))
+
+
+def _verdict(description: dict[str, Any], tuned: list[dict[str, Any]]) -> str:
+    best, episodes = description["best"], description["validation"]["episodes"]
+    entry = best if best in tuned else min(tuned, key=lambda entry: entry["ratio"])
+    kept = "tuned weights" if best["steps"] else "starting weights, since no gain was beyond noise"
+    interval = (
+        "[{:+.4f}, {:+.4f}]".format(*entry["interval"]) if entry["interval"] else "(too few for an interval)"
+    )
+    return (
+        f"Kept the {kept}. Tuned less starting ratio, paired on {episodes} held-out "
+        f"episode{'s' * (episodes > 1)}: {entry['difference']:+.4f} {interval}."
+    )
 
 
 def _standing(description: dict[str, Any]) -> str:

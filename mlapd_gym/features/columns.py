@@ -4,8 +4,9 @@ Most ratios are scaled to lie near 1, and a flag is 9 for yes and 1 for no. Dura
 and rates are those so far. A node's *slack* is the time to the next deadline at or below it that is not due.
 *Pending* is the cost of the live nodes at or below it, and *usual* the mean cost of a service.
 
-Version 1 is the first 41 columns, with the mean window as the unit. Version 2 is all of them, with the
-typical window. A released version never changes.
+Version 1 is the first 41 columns, with the mean window as the unit. Version 2 is all of `COLUMNS`, with
+the typical window. Version 3 takes those at the present pace, and adds `PACE_COLUMNS`, which are the same for
+every node. A released version never changes.
 """
 
 COLUMNS = {
@@ -74,5 +75,13 @@ COLUMNS = {
     "due_nodes": "The due nodes in the whole tree",
     "backlog": "The active requests at or below it, over its arrivals for each service",
 }
-WIDTHS = {1: 41, 2: 64}  # Each version's number of columns.
+PACE_COLUMNS = {
+    "clock": "The time so far, over the paced time by which the rates are taken",
+    "pace": "The paced time over what the nodes' quiet times suggest: above 1 when arrivals have quickened",
+    "latest_pace": "The same, from the five nodes that had an arrival last",
+    "window_drift": "The active requests' windows over their nodes' mean windows, as a median",
+    "overtaking": "The share of lone active requests that are due before the one that arrived before them",
+    "own_spread": "How much the windows of those two differ, as a share of their sum",
+}
+WIDTHS = {1: 41, 2: 64, 3: 70}  # Each version's number of columns.
 NEWEST = max(WIDTHS)

@@ -9,6 +9,7 @@ from mlapd_gym.features.columns import COLUMNS, NEWEST, WIDTHS
 from mlapd_gym.features.ratios import RATIOS, fill_forecasts, fill_ratios
 from mlapd_gym.features.survey import survey
 from mlapd_gym.simulation import Observation
+from mlapd_gym.simulation.pace import follow_pace
 from mlapd_gym.simulation.seen import in_typical_windows, see
 
 
@@ -24,10 +25,20 @@ class Forest(NamedTuple):
     features: np.ndarray
 
 
-def forest(observation: Observation, version: int = NEWEST, dtype: type = np.float64) -> Forest:
-    """For one observation, which is row 0, or a batch."""
+def forest(observation: Observation, version: int = 2, dtype: type = np.float64) -> Forest:
+    """The live nodes and their features.
+
+    Args:
+        observation: One observation, which is then row 0, or a batch.
+        version: Of the features: 1, 2 or 3.
+        dtype: Of the features.
+
+    Raises:
+        InputError: A wrapper has changed the observation.
+    """
     seen = see(observation)
-    if whole("the features' version", version, 1, NEWEST) > 1:
+    signs = follow_pace(seen) if whole("the features' version", version, 1, NEWEST) > 2 else None
+    if version > 1:
         in_typical_windows(seen)
     live = survey(seen)
     ratios = np.empty(len(live), RATIOS)
@@ -35,7 +46,9 @@ def forest(observation: Observation, version: int = NEWEST, dtype: type = np.flo
     if version > 1:
         fill_forecasts(live, ratios, np.zeros((len(live), 2)))
     table = ratios.view(np.float64).reshape(len(live), len(COLUMNS))[:, : WIDTHS[version]]
-    features: np.ndarray = table.astype(dtype)
+    features: np.ndarray = (
+        table.astype(dtype) if signs is None else np.concatenate([table, signs[live["row"]]], 1, dtype=dtype)
+    )
     np.log(features.clip(1e-4, 1e4, out=features), out=features)
     features *= 0.5
     share, weight = (ratios["pending_share"] / 2).astype(dtype), (ratios["cost"] / 8).astype(dtype)

@@ -22,6 +22,7 @@ HALF_COUNT = 8.0  # The count that is shown as one half.
 SHOWN_COUNTS = np.arange(256) / (np.arange(256) + HALF_COUNT)  # Looking up is faster than dividing.
 EXPONENTS = 2048.0  # An exponent of two is shown divided by this.
 SHORTEST, LONGEST = 1e-290, 1e290  # Shown durations are kept between these, so that no ratio is NaN.
+VAST = 1e30  # Single precision holds this ratio of two durations, and its inverse, with digits to spare.
 
 NODE = np.dtype(
     [("active", "i4"), ("arrivals", "i4"), ("services", "i4"), ("deadline", "f8"), ("windows", "f8")],
@@ -105,7 +106,9 @@ def sort_queue(state: State, row: int) -> None:
 def show(state: State, row: int) -> None:
     """Bring up to date the parts of the observation that move with the clock."""
     clock, planes, scalars = state.clock[row], state.planes[row], state.scalars[row, :, 0]
-    now, mean = clock.now, max(clock.windows / max(clock.arrived, 1), SHORTEST)
+    now, mean = clock.now, clock.windows / max(clock.arrived, 1)
+    elapsed = min(now - state.requests[row, 0].arrival, LONGEST)
+    mean = max(min(mean, elapsed * VAST) if elapsed else mean, SHORTEST)
     unit, rank, previous = index_unit(planes.shape[1]), 0, now
     for place in range(clock.waiting):
         index = state.queue[row, place]
@@ -116,11 +119,11 @@ def show(state: State, row: int) -> None:
         planes[DUE, index] = deadline == now
     per_mean, one = 1 / mean, np.float32(1)  # In single precision, a processor divides many at once.
     for index in range(planes.shape[1]):
-        planes[WINDOW, index] = squash(np.float32(state.node_window[row, index] * per_mean), one)
+        planes[WINDOW, index] = squash(np.float32(min(state.node_window[row, index] * per_mean, VAST)), one)
     for index in range(planes.shape[1]):
         quiet = (now - state.last_arrival[row, index]) * per_mean
-        planes[QUIET, index] = squash(np.float32(min(quiet, 1e30)), one)
-    scalars[ELAPSED] = squash(min(now - state.requests[row, 0].arrival, LONGEST), mean)
+        planes[QUIET, index] = squash(np.float32(min(quiet, VAST)), one)
+    scalars[ELAPSED] = squash(elapsed, mean)
     scalars[MEAN_WINDOW] = math.log2(mean) / EXPONENTS
 
 

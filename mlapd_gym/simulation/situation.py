@@ -8,6 +8,7 @@ import numpy as np
 from mlapd_gym.errors import InputError
 from mlapd_gym.simulation.dynamics import ARRIVALS, EXPONENTS, SERVICES, SLACK
 from mlapd_gym.simulation.observation import Observation, by_deadline, costs
+from mlapd_gym.simulation.pace import follow_pace
 from mlapd_gym.simulation.seen import see, typical_window
 
 
@@ -18,12 +19,18 @@ class Situation:
     observation rounds them: one of k mean windows is off by a share of up to about 10⁻⁶ + k · 10⁻⁷, and none
     reads as more than 2²⁴ mean windows. While all windows are zero, so is every time. For exact times, give
     the policy an `on_arrival`.
+
+    Args:
+        observation: One observation, as the env gives it.
+        paced: Whether `elapsed`, `typical_window` and the rates follow the present pace, as after a shutdown.
     """
 
-    def __init__(self, observation: Observation):
+    def __init__(self, observation: Observation, paced: bool = False):
         self._observation, self._seen = observation, see(observation)
         if len(self._seen.size) != 1 or observation["real"].ndim != 1:
             raise InputError("this takes one observation, not a batch")
+        if paced:
+            follow_pace(self._seen)
         self._size = int(self._seen.size[0])
         self.mean_window: float = 2.0 ** (observation["mean_window"].item() * EXPONENTS)
         """The mean time from arrival to deadline, over the requests so far."""

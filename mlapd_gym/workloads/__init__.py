@@ -1,6 +1,7 @@
 """Workloads, their parts, and the presets."""
 
 from mlapd_gym.workloads import logs
+from mlapd_gym.workloads.clocks import with_backlog, with_pace, with_shutdown
 from mlapd_gym.workloads.hard import (
     against_double,
     against_double_on_paths,
@@ -45,4 +46,7 @@ __all__ = [
     "random_shape",
     "steady",
     "two_speed",
+    "with_backlog",
+    "with_pace",
+    "with_shutdown",
 ]

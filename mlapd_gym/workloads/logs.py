@@ -15,7 +15,7 @@ from mlapd_gym.errors import InputError, positive, whole
 from mlapd_gym.problem import Tree
 from mlapd_gym.problem.instance import MAX_REQUESTS, REQUEST
 from mlapd_gym.workloads.draws import TICKS
-from mlapd_gym.workloads.parts import Rng
+from mlapd_gym.workloads.parts import Rng, uniform
 
 OFFICE_HOURS = (0.05,) * 9 + (1.0,) * 8 + (0.05,) * 7
 RUSH_HOURS = (0.1,) * 6 + (1, 3, 4, 2, 1, 1, 1, 1, 1, 2, 3, 4, 2, 1) + (0.3,) * 4
@@ -51,11 +51,11 @@ class Log:
         times = np.asarray(self.arrivals(rng))
         nodes, lines = (
             self.places(rng, parent, times),
-            1 + (_uniform(rng, len(times)) * self.lines).astype(int),
+            1 + (uniform(rng, len(times)) * self.lines).astype(int),
         )
         requests = np.empty(lines.sum(), REQUEST)
         requests["node"], times = np.repeat(nodes, lines), np.repeat(times, lines)
-        due = np.where(_uniform(rng, len(times)) < self.never, times + NEVER, self.deadlines(rng, times))
+        due = np.where(uniform(rng, len(times)) < self.never, times + NEVER, self.deadlines(rng, times))
         tick = 24.0 if self.whole_days else 1 / TICKS
         requests["arrival"], requests["deadline"] = times // tick * tick, due // tick * tick
         return requests
@@ -105,17 +105,13 @@ def _weights(what: str, values: Any) -> np.ndarray:
     return weights
 
 
-def _uniform(rng: Rng, count: int) -> np.ndarray:
-    return (rng.bit_generator.random_raw(count) >> np.uint64(11)) * 2.0**-53
-
-
 def _choose(rng: Rng, weights: np.ndarray, count: int) -> np.ndarray:
     cumulative = weights.cumsum()
-    return (cumulative / cumulative[-1]).searchsorted(_uniform(rng, count), "right")
+    return (cumulative / cumulative[-1]).searchsorted(uniform(rng, count), "right")
 
 
 def _arrive(count: int, rates: np.ndarray, length: float, rng: Rng) -> np.ndarray:
-    times = (_choose(rng, rates, count) + _uniform(rng, count)) * length
+    times = (_choose(rng, rates, count) + uniform(rng, count)) * length
     return np.sort(np.floor(times * TICKS) / TICKS)
 
 
@@ -125,7 +121,7 @@ def _shift(count: int, span: float, phases: int, rng: Rng) -> np.ndarray:
 
 def _zipf(phases: int, rng: Rng, parent: np.ndarray, times: np.ndarray) -> np.ndarray:
     leaves = np.setdiff1d(np.arange(len(parent)), parent)
-    ranked = _uniform(rng, phases * len(leaves)).reshape(phases, -1).argsort(kind="stable")
+    ranked = uniform(rng, phases * len(leaves)).reshape(phases, -1).argsort(kind="stable")
     ranks = _choose(rng, 1 / np.arange(1, len(leaves) + 1), len(times))
     return leaves[ranked[np.arange(len(times)) * phases // len(times), ranks]]
 
@@ -143,7 +139,7 @@ def _by_class(
 
 
 def _scatter(median: float, rng: Rng, times: np.ndarray) -> np.ndarray:
-    share = _uniform(rng, len(times))
+    share = uniform(rng, len(times))
     return times + median * np.sqrt(share / (1 - share))
 
 

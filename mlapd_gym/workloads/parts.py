@@ -31,6 +31,11 @@ def generator(seed: int, episode: int = 0, stream: int = 0) -> Rng:
     return rng
 
 
+def uniform(rng: Rng, count: int) -> np.ndarray:
+    """Draws from [0, 1), made of raw bits."""
+    return (rng.bit_generator.random_raw(count) >> np.uint64(11)) * 2.0**-53
+
+
 @contextmanager
 def _words(rng: Rng) -> Iterator[np.ndarray]:
     """Lend a generator's state to a kernel."""

@@ -11,7 +11,7 @@ from mlapd_gym.problem import Instance
 from mlapd_gym.simulation.simulator import FIRST_ROW, read_action
 from mlapd_gym.wrappers.questions import Questions
 from mlapd_gym.wrappers.single import max_nodes_of
-from mlapd_gym.wrappers.views import feature_space
+from mlapd_gym.wrappers.views import VERSION, feature_space
 
 REWARD = "upfront"  # The nodewise IDs' default.
 
@@ -21,11 +21,11 @@ Step = tuple[np.ndarray, float, bool, bool, dict[str, Any]]
 class Nodewise(gym.Wrapper, RecordConstructorArgs):
     """Splits each due event into yes-or-no steps, as `NodewiseEnv` describes. The rewards are the env's."""
 
-    def __init__(self, env: gym.Env):
-        RecordConstructorArgs.__init__(self)
+    def __init__(self, env: gym.Env, features: int = VERSION):
+        RecordConstructorArgs.__init__(self, features=features)
         gym.Wrapper.__init__(self, env)
-        self._questions = Questions(1, max_nodes_of(env.observation_space))
-        self.observation_space, self.action_space = feature_space(), gym.spaces.Discrete(2)
+        self._questions = Questions(1, max_nodes_of(env.observation_space), features)
+        self.observation_space, self.action_space = feature_space(features=features), gym.spaces.Discrete(2)
         self._owed, self._running = 0.0, False
         self._end: tuple[bool, bool, dict[str, Any]] | None = None
 
@@ -81,14 +81,16 @@ class NodewiseEnv(gym.Env):
     As in `MLAPDEnv`, with its last info.
 
     ## Arguments
-    Those of `MLAPDEnv`.
+    Those of `MLAPDEnv`, and `features`: their version, 2 by default.
     """
 
     metadata = MLAPDEnv.metadata
 
-    def __init__(self, render_mode: str | None = None, reward: str = REWARD, **options: Any):
+    def __init__(
+        self, render_mode: str | None = None, reward: str = REWARD, features: int = VERSION, **options: Any
+    ):
         self._whole = MLAPDEnv(render_mode, reward=reward, **options)
-        self._split, self.render_mode = Nodewise(self._whole), render_mode
+        self._split, self.render_mode = Nodewise(self._whole, features), render_mode
         self.observation_space, self.action_space = self._split.observation_space, self._split.action_space
 
     def reset(

@@ -12,7 +12,7 @@ from mlapd_gym.problem import Instance
 from mlapd_gym.simulation.simulator import read_action
 from mlapd_gym.wrappers.nodewise import REWARD
 from mlapd_gym.wrappers.questions import Questions
-from mlapd_gym.wrappers.views import feature_space
+from mlapd_gym.wrappers.views import VERSION, feature_space
 
 
 class NodewiseVectorEnv(MLAPDVectorEnv, VectorEnv):  # skrl looks for Gymnasium among the direct bases.
@@ -20,15 +20,21 @@ class NodewiseVectorEnv(MLAPDVectorEnv, VectorEnv):  # skrl looks for Gymnasium 
 
     _counts_events = False  # Whether the limit on an episode's steps is one on its due events.
 
-    def __init__(self, *arguments: Any, reward: str = REWARD, **options: Any):
+    def __init__(self, *arguments: Any, reward: str = REWARD, features: int = VERSION, **options: Any):
         super().__init__(*arguments, reward=reward, **options)
-        self._split()
+        self._split(features)
 
-    def _split(self) -> None:
-        self.single_observation_space, self.single_action_space = feature_space(), spaces.Discrete(2)
+    def _split(self, features: int) -> None:
+        self.single_observation_space, self.single_action_space = (
+            feature_space(features=features),
+            spaces.Discrete(2),
+        )
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        self._questions, self._owed = Questions(self.num_envs, self.max_nodes), np.zeros(self.num_envs)
+        self._questions, self._owed = (
+            Questions(self.num_envs, self.max_nodes, features),
+            np.zeros(self.num_envs),
+        )
         self._unposed = np.zeros(self.num_envs, bool)  # At a due event whose questions are not yet made.
 
     def action_masks(self) -> np.ndarray:

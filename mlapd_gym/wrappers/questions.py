@@ -5,7 +5,7 @@ import numpy as np
 from mlapd_gym.features import forest
 from mlapd_gym.jit import lean_kernel
 from mlapd_gym.simulation import Observation
-from mlapd_gym.wrappers.views import VERSION, WIDTH
+from mlapd_gym.wrappers.views import width
 
 SETTLED = 2**31 - 1
 
@@ -13,18 +13,19 @@ SETTLED = 2**31 - 1
 class Questions:
     """For each env, from the root down, one for each live node off the due paths whose parent is in."""
 
-    def __init__(self, rows: int, max_nodes: int):
+    def __init__(self, rows: int, max_nodes: int, features: int):
+        self._version = features
         self.actions = np.zeros((rows, max_nodes), bool)
         """The service so far."""
         self.open = np.zeros(rows, bool)
         """Whether a question waits."""
-        self._features = np.zeros((rows, max_nodes, WIDTH), np.float32)
+        self._features = np.zeros((rows, max_nodes, width(features)), np.float32)
         self._parent = np.zeros((rows, max_nodes), np.int32)
         self._turn = np.full((rows, max_nodes), SETTLED, np.int32)
         self._rows, self._node = np.arange(rows), np.zeros(rows, np.int64)
 
     def pose(self, rows: np.ndarray, observation: Observation) -> None:
-        live = forest(observation, VERSION, np.float32)
+        live = forest(observation, self._version, np.float32)
         cells = rows[live.row], live.node
         self.actions[rows], self._turn[rows] = False, SETTLED
         self.actions[cells], self._turn[cells] = (

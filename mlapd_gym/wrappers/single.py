@@ -20,13 +20,14 @@ class _View(gym.ObservationWrapper, RecordConstructorArgs):
     view: Any
     space: Any
 
-    def __init__(self, env: gym.Env):
-        RecordConstructorArgs.__init__(self)
+    def __init__(self, env: gym.Env, **options: Any):
+        RecordConstructorArgs.__init__(self, **options)
         gym.ObservationWrapper.__init__(self, env)
-        self.observation_space = type(self).space(max_nodes_of(env.observation_space))
+        self.observation_space = type(self).space(max_nodes_of(env.observation_space), **options)
+        self._options = options
 
     def observation(self, observation: Any) -> Any:
-        return type(self).view(observation)
+        return type(self).view(observation, **self._options)
 
 
 class Flat(_View):
@@ -37,14 +38,14 @@ class Flat(_View):
 
 class NodeMatrix(_View):
     """Adds `features`, with a row for each node, and `mask`, which is 1 where a node has an active request at
-    or below it. The other nodes' rows are zeros."""
+    or below it. The other nodes' rows are zeros. `features=3` asks for that version."""
 
     view, space = views.matrix, views.matrix_space
 
 
 class Graph(_View):
     """A Gymnasium `Graph` over the tree's nodes. Each has its row of `NodeMatrix`, and then its mask.
-    Each edge is there twice: 0 leads down, and 1 up."""
+    Each edge is there twice: 0 leads down, and 1 up. `features=3` asks for that version."""
 
     view, space = views.graph, views.graph_space
 

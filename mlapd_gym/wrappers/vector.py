@@ -1,5 +1,6 @@
 """The same wrappers for the native batched env, in any autoreset mode."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,31 +22,34 @@ class Nodewise(NodewiseVectorEnv, VectorEnv):
 
     _counts_events = True
 
-    def __init__(self, envs: VectorEnv):
+    def __init__(self, envs: VectorEnv, features: int = views.VERSION):
         if type(envs) is not MLAPDVectorEnv:
             raise InputError("the batched Nodewise needs the bare env of gym.make_vec; put it first")
         vars(self).update(vars(envs), spec=None)
-        self._split()
+        self._split(features)
 
 
 class _View(VectorWrapper):
     view: Any
     space: Any
 
-    def __init__(self, envs: VectorEnv):
+    def __init__(self, envs: VectorEnv, **options: int):
         super().__init__(envs)
-        self.single_observation_space = type(self).space(max_nodes_of(envs.single_observation_space))
+        self._view = partial(type(self).view, **options)
+        self.single_observation_space = type(self).space(
+            max_nodes_of(envs.single_observation_space), **options
+        )
         self.observation_space = batch_space(self.single_observation_space, envs.num_envs)
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         observation, info = self.env.reset(seed=seed, options=options)
-        return type(self).view(observation), info
+        return self._view(observation), info
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         observation, rewards, ended, cut, info = self.env.step(actions)
         for row in np.flatnonzero(info["_final_obs"]) if "final_obs" in info else ():
-            info["final_obs"][row] = type(self).view(info["final_obs"][row])
-        return type(self).view(observation), rewards, ended, cut, info
+            info["final_obs"][row] = self._view(info["final_obs"][row])
+        return self._view(observation), rewards, ended, cut, info
 
 
 class Flat(_View):

@@ -5,18 +5,22 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from mlapd_gym.errors import whole
 from mlapd_gym.features import forest
-from mlapd_gym.features.columns import WIDTHS
+from mlapd_gym.features.columns import NEWEST, WIDTHS
 from mlapd_gym.simulation import Observation, parents
 from mlapd_gym.simulation.observation import observation_space
 
-VERSION = 2  # Of the features. It is frozen with the nodewise IDs.
-WIDTH = WIDTHS[VERSION]
+VERSION = 2  # Of the features, unless another is asked for. It is frozen with the nodewise IDs.
 KEYS = tuple(observation_space(1))
 
 
-def feature_space(*shape: int) -> spaces.Box:
-    return spaces.Box(-5, 5, (*shape, WIDTH), np.float32)
+def width(features: int) -> int:
+    return WIDTHS[whole("the features' version", features, 1, NEWEST)]
+
+
+def feature_space(*shape: int, features: int = VERSION) -> spaces.Box:
+    return spaces.Box(-5, 5, (*shape, width(features)), np.float32)
 
 
 def flat_space(max_nodes: int) -> spaces.Box:
@@ -29,25 +33,25 @@ def flat(observation: Observation) -> np.ndarray:
     return np.concatenate([observation[key] for key in KEYS], -1, dtype=np.float32)
 
 
-def matrix_space(max_nodes: int) -> spaces.Dict:
-    added = {"features": feature_space(max_nodes), "mask": spaces.MultiBinary(max_nodes)}
+def matrix_space(max_nodes: int, features: int = VERSION) -> spaces.Dict:
+    added = {"features": feature_space(max_nodes, features=features), "mask": spaces.MultiBinary(max_nodes)}
     return spaces.Dict({**observation_space(max_nodes), **added})
 
 
-def matrix(observation: Observation) -> dict[str, np.ndarray]:
-    live, shape = forest(observation, VERSION, np.float32), observation["real"].shape
-    features, mask = np.zeros((*shape, WIDTH), np.float32), np.zeros(shape, np.int8)
+def matrix(observation: Observation, features: int = VERSION) -> dict[str, np.ndarray]:
+    live, shape = forest(observation, features, np.float32), observation["real"].shape
+    table, mask = np.zeros((*shape, width(features)), np.float32), np.zeros(shape, np.int8)
     cells = (live.row, live.node)[-len(shape) :]
-    features[cells], mask[cells] = live.features, 1
-    return {**observation, "features": features, "mask": mask}
+    table[cells], mask[cells] = live.features, 1
+    return {**observation, "features": table, "mask": mask}
 
 
-def graph_space(max_nodes: int) -> spaces.Graph:
-    return spaces.Graph(spaces.Box(-5, 5, (WIDTH + 1,), np.float32), spaces.Discrete(2))
+def graph_space(max_nodes: int, features: int = VERSION) -> spaces.Graph:
+    return spaces.Graph(spaces.Box(-5, 5, (width(features) + 1,), np.float32), spaces.Discrete(2))
 
 
-def graph(observation: Observation) -> spaces.GraphInstance:
-    shown, parent = matrix(observation), parents(observation)
+def graph(observation: Observation, features: int = VERSION) -> spaces.GraphInstance:
+    shown, parent = matrix(observation, features), parents(observation)
     nodes = np.column_stack([shown["features"], shown["mask"]])[observation["real"] > 0]
     down = np.column_stack([parent, np.arange(len(parent))])[parent >= 0]
     return spaces.GraphInstance(nodes, np.repeat([0, 1], len(down)), np.concatenate([down, down[:, ::-1]]))

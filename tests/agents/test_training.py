@@ -13,8 +13,9 @@ import mlapd_agents
 from mlapd_agents import Settings, load_policy, pretrained, train
 from mlapd_agents.learned import RELEASES
 from mlapd_agents.network import shapes
-from mlapd_agents.trials import Trials
-from mlapd_agents.validation import Validation, split
+from mlapd_agents.training.data import split
+from mlapd_agents.training.trials import Trials
+from mlapd_agents.training.validation import Validation
 from mlapd_gym import InputError, Instance, Tree
 from mlapd_gym.evaluation import suite
 from mlapd_gym.workloads.workload import Replay
@@ -42,7 +43,7 @@ def test_a_short_run_beats_waterfall_and_keeps_its_best_checkpoint(tmp_path, met
     assert description["best"]["ratio"] == min(entry["ratio"] for entry in description["history"])
     assert description["best"]["ratio"] < description["validation"]["waterfall"]
     assert (
-        Validation(split({JRP: JRP}, 20).validation).mean_ratio(load_policy(tmp_path))
+        Validation(split({JRP: JRP}, 20).validation).ratios(load_policy(tmp_path)).mean()
         == description["best"]["ratio"]
     )
     assert policy.weights_digest == load_policy(tmp_path).weights_digest
@@ -135,7 +136,7 @@ def test_without_the_extra_the_error_says_what_to_install(tmp_path):
 def test_a_run_from_given_weights_starts_where_they_stand_and_resumes_only_from_them(tmp_path, release):
     start = pretrained(release)
     policy, description = train([JRP], tmp_path, TINY, start=start), described(tmp_path)
-    first = Validation(split({JRP: JRP}, 4).validation).mean_ratio(start)
+    first = Validation(split({JRP: JRP}, 4).validation).ratios(start).mean()
     assert description["best"]["ratio"] <= description["history"][0]["ratio"] == first
     assert (policy.width, policy.features) == (start.width, start.features)
     assert (
@@ -174,7 +175,7 @@ def test_a_finished_run_can_give_its_last_weights_in_place_of_its_best(tmp_path)
 @pytest.mark.parametrize("keep_last", [False, True])
 def test_ctrl_c_in_the_last_validation_loses_no_training(tmp_path, monkeypatch, keep_last):
     settings, calls = replace(TINY, steps=256, keep_last=keep_last), []
-    whole, ratios = train([JRP], tmp_path / "whole", settings, start=pretrained()), Validation.mean_ratio
+    whole, ratios = train([JRP], tmp_path / "whole", settings, start=pretrained()), Validation.ratios
 
     def interrupted(self, policy):
         calls.append(policy.weights_digest)
@@ -182,7 +183,7 @@ def test_ctrl_c_in_the_last_validation_loses_no_training(tmp_path, monkeypatch, 
             raise KeyboardInterrupt
         return ratios(self, policy)
 
-    monkeypatch.setattr(Validation, "mean_ratio", interrupted)
+    monkeypatch.setattr(Validation, "ratios", interrupted)
     with pytest.raises(KeyboardInterrupt):
         train([JRP], tmp_path / "cut", settings, start=pretrained())
     assert train([JRP], tmp_path / "cut", settings, start=pretrained()).weights_digest == whole.weights_digest

@@ -20,7 +20,8 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.env_util import make_vec_env
 
 from mlapd_agents import BatchedVecEnv, SB3Policy, Settings, train
-from mlapd_agents.validation import Validation, split
+from mlapd_agents.training.data import split
+from mlapd_agents.training.validation import Validation
 from mlapd_gym import run
 from mlapd_gym.pictures.style import INK, Picture, colour, ratio_axis, styled
 

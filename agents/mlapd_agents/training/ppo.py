@@ -7,13 +7,13 @@ import torch
 from stable_baselines3 import PPO
 from stable_baselines3.common.logger import Logger
 
-from mlapd_agents.settings import Settings
+from mlapd_agents.training.settings import Settings
 from mlapd_agents.tree_policy import TreePolicy
 from mlapd_agents.vec_env import BatchedVecEnv
 from mlapd_gym.workloads.workload import Mixture, Source
 
 
-class Proximal:
+class PPOLearner:
     """The workloads take turns, episode by episode."""
 
     def __init__(self, policy: TreePolicy, sources: Sequence[Source], settings: Settings, seed: int):

@@ -8,9 +8,9 @@ import torch
 
 from mlapd_agents.distribution import TORCH
 from mlapd_agents.network import SERVICE, score_nodes
-from mlapd_agents.settings import Settings
+from mlapd_agents.training.settings import Settings
+from mlapd_agents.training.trials import Trial, Trials
 from mlapd_agents.tree_policy import TreePolicy
-from mlapd_agents.trials import Trial, Trials
 from mlapd_gym.features import Forest
 from mlapd_gym.workloads.workload import Source
 
@@ -19,19 +19,17 @@ MEMORY = 8  # The updates whose trials are kept.
 BATCH = 256
 
 
-class Rollouts:
+class RolloutLearner:
     """Each workload has an equal share of the envs."""
 
     def __init__(self, policy: TreePolicy, sources: Sequence[Source], settings: Settings, seed: int):
         self.policy, self.settings, self.rng = policy, settings, np.random.default_rng(seed)
-        self.leagues = [Trials(source, -(-settings.envs // len(sources)), self.rng) for source in sources]
+        self.batches = [Trials(source, -(-settings.envs // len(sources)), self.rng) for source in sources]
         self.memory = deque[list[Trial]](maxlen=MEMORY)
 
     def update(self, rate: float) -> dict[str, float]:
         weights, steps = self.policy.actor_weights(), range(self.settings.rollout)
-        self.memory.append(
-            [trial for league in self.leagues for _ in steps for trial in league.step(weights)]
-        )
+        self.memory.append([trial for batch in self.batches for _ in steps for trial in batch.step(weights)])
         trials, errors = [trial for kept in self.memory for trial in kept], []
         self.policy.optimizer.param_groups[0]["lr"] = rate
         for _ in range(0, LOOKS * len(self.memory[-1]), BATCH):

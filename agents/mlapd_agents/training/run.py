@@ -13,12 +13,14 @@ from gymnasium import spaces
 from torch.utils.tensorboard import SummaryWriter
 
 from mlapd_agents import folder
-from mlapd_agents.learned import Learned, load_policy
-from mlapd_agents.ppo import Proximal
-from mlapd_agents.rollouts import Rollouts
-from mlapd_agents.settings import Settings
+from mlapd_agents.learned import RELEASES, Learned, load_policy, pretrained
+from mlapd_agents.network import shapes
+from mlapd_agents.training.data import split
+from mlapd_agents.training.ppo import PPOLearner
+from mlapd_agents.training.rollouts import RolloutLearner
+from mlapd_agents.training.settings import Settings
+from mlapd_agents.training.validation import Validation, is_better
 from mlapd_agents.tree_policy import TreePolicy
-from mlapd_agents.validation import Validation, split
 from mlapd_gym import InputError
 from mlapd_gym.evaluation.targets import Given, named
 from mlapd_gym.features.columns import NEWEST
@@ -39,9 +41,20 @@ def train(
     *,
     start: Learned | None = None,
 ) -> Learned:
-    """Train in the folder `out`, or go on where a run there stopped. Returns the best policy.
+    """Train in the folder `out`, or go on where a run there stopped.
+    Args:
+        targets: Env IDs, workloads, instances, or their files or folders; in a list, or by name in a dict.
+        out: The training folder.
+        settings: By default, `Settings()`.
+        progress: Is called after each update with what `training.json` will hold.
+        start: Weights to begin with, such as `pretrained()`. The run takes their width, and keeps them
+            unless it gains on them beyond noise.
 
-    A run begins with the weights of `start`, such as `pretrained()`, if given, and then takes their width.
+    Returns:
+        The policy that was kept, as `load_policy(out)` gives it.
+
+    Raises:
+        InputError: A target is a suite, or the folder holds another run.
     """
     out, settings, targets = Path(out), settings or Settings(), named(targets)
     if not isinstance(start, Learned | None):
@@ -49,7 +62,13 @@ def train(
             f"training can start from `pretrained` or a training folder, not {type(start).__name__}"
         )
     method = settings.method or ("ppo" if settings.tunes_ppo else "rollouts")
+    start = _as_it_began(out, start)
     settings = replace(settings, width=start.width) if start else settings
+    features = settings.features or (start.features if start else 1 if method == "ppo" else NEWEST)
+    if start and features != start.features and not 1 < start.features < features:
+        raise InputError(
+            f"weights for version {start.features} of the features cannot go on with version {features}"
+        )
     data = split(targets, settings.validation_episodes)
     description: Description = {
         "targets": list(targets),
@@ -57,7 +76,7 @@ def train(
         "seed": settings.seed,
         "settings": asdict(settings) | {"method": method},
         "start": start and start.weights_digest,
-        "features": start.features if start else 1 if method == "ppo" else NEWEST,
+        "features": features,
         "steps": 0,
         "seconds": 0.0,
         "best": None,
@@ -66,7 +85,12 @@ def train(
     with exclusive(out):
         saved, description = _resume(out, description, settings)
         begun = time.monotonic() - description["seconds"]
-        validation = Validation(data.validation)
+        validation, best = Validation(data.validation, start), saved.get("best")
+        looks = -(-settings.steps // max(settings.validate_every, settings.envs * settings.rollout))
+        if best and description["best"] and not description["validation"]["held_out"] and data.held_out:
+            description["best"] = description["best"] | validation.score(
+                Learned(best), looks
+            )  # It had held none out.
         description["versions"] = package_versions("torch", "stable-baselines3")
         description["validation"] = {
             "episodes": len(data.validation),
@@ -78,18 +102,19 @@ def train(
         seeds = np.random.SeedSequence([settings.seed, description["steps"]])
         torch_seed, env_seed = seeds.generate_state(2, np.uint64).tolist()
         torch.manual_seed(torch_seed)
-        policy, best = _policy(settings.width, description["features"], start, saved), saved.get("best")
-        kind = Proximal if description["settings"]["method"] == "ppo" else Rollouts
+        policy = _policy(settings.width, description["features"], start, saved)
+        kind = PPOLearner if description["settings"]["method"] == "ppo" else RolloutLearner
         learner = kind(policy, data.training, settings, env_seed >> 2)
         mark = "" if validation.exact else "_to_lower_bound"
 
         def validate(losses: dict[str, float]) -> None:
             nonlocal best
-            entry = {key: description[key] for key in ("steps", "seconds")}
-            entry["ratio"] = validation.mean_ratio(policy.export())
+            current = start if start and not description["steps"] else policy.export()
+            entry = {key: description[key] for key in ("steps", "seconds")} | validation.score(current, looks)
+            if settings.keep_last or is_better(entry, description["best"]):
+                weights = {name: value.astype(np.float32) for name, value in current.weights.items()}
+                description["best"], best = entry, weights
             description["history"].append(entry)
-            if settings.keep_last or not description["best"] or entry["ratio"] < description["best"]["ratio"]:
-                description["best"], best = entry, policy.actor_weights()
             _save(out, policy, best, description)
             curves = {
                 f"validation/ratio{mark}": entry["ratio"],
@@ -111,12 +136,11 @@ def train(
                     if steps >= settings.steps or steps % settings.validate_every < steps - before:
                         validate(losses)
                     progress(description)
-                latest = description["best"] if settings.keep_last else description["history"][-1:]
-                if (
-                    not latest
-                    or (latest if settings.keep_last else latest[0])["steps"] < description["steps"]
+                last = description["history"][-1] if description["history"] else {"steps": None}
+                if last["steps"] != description["steps"] or (
+                    settings.keep_last and description["best"] != last
                 ):
-                    validate({})
+                    validate({})  # A Ctrl-C cut that validation short, or `keep_last` is new.
             finally:
                 _save(out, policy, best, description)
     return load_policy(out)
@@ -131,9 +155,20 @@ def _policy(width: int, features: int, start: Learned | None, saved: dict[str, f
         policy.load_state_dict(tensors(saved["latest"]))
         moments = {int(group): tensors(arrays) for group, arrays in saved.items() if group.isdigit()}
         policy.optimizer.load_state_dict(policy.optimizer.state_dict() | {"state": moments})
-    elif start:
-        policy.actor.load_state_dict(tensors(start.weights))
+    elif start:  # A later version of the features adds columns, which at first count for nothing.
+        added = shapes(width, features)["embed"][0] - len(start.weights["embed"])
+        policy.actor.load_state_dict(
+            tensors(start.weights | {"embed": np.pad(start.weights["embed"], ((0, added), (0, 0)))})
+        )
     return policy
+
+
+def _as_it_began(out: Path, start: Learned | None) -> Learned | None:
+    """`pretrained()` is the newest release, and a run from it goes on from the one that was newest then."""
+    if not (start and start.release == RELEASES[-1] and (out / folder.DESCRIPTION).exists()):
+        return start
+    began = folder.read_description(out).get("start")
+    return next((each for each in map(pretrained, RELEASES) if each.weights_digest == began), start)
 
 
 def _resume(out: Path, new: Description, settings: Settings) -> tuple[dict[str, folder.Arrays], Description]:
@@ -147,6 +182,7 @@ def _resume(out: Path, new: Description, settings: Settings) -> tuple[dict[str, 
     old = {"features": 1, "start": None} | old  # What the format's version 1 left unsaid.
     method = old["settings"].setdefault("method", "ppo")
     new["settings"]["method"] = settings.method or method
+    old["settings"]["features"] = settings.features and old["features"]
     if old["start"] != new["start"]:
         raise InputError(f"{out}: holds a run that started from other weights; choose another folder")
     for name, value in new["settings"].items():

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from mlapd_gym.errors import InputError, positive, unknown, whole
+from mlapd_gym.features.columns import NEWEST
 
 METHODS = ("ppo", "rollouts")
 
@@ -39,6 +40,8 @@ class Settings:
     """`"ppo"` or `"rollouts"`. By default a resumed run's own; else rollouts, unless it `tunes_ppo`."""
     keep_last: bool = False
     """In place of the weights that validate best, which among near equals is a matter of luck."""
+    features: int | None = None
+    """Their version. By default that of the starting weights; else 1 for PPO, and the newest for rollouts."""
 
     @property
     def tunes_ppo(self) -> bool:
@@ -61,6 +64,8 @@ class Settings:
             whole(name, getattr(self, name), low, high)
         if self.method not in (None, *METHODS):
             raise unknown("method", self.method, METHODS)
+        if self.features is not None:
+            whole("features", self.features, 1, NEWEST)
         positive("learning_rate", self.learning_rate)
         positive("entropy", self.entropy, or_zero=True)
         if positive("gae_lambda", self.gae_lambda, or_zero=True) > 1:
