@@ -7,13 +7,15 @@ from mlapd_gym import envs as envs  # Registers the env IDs.
 from mlapd_gym import wrappers as wrappers  # And the nodewise ones.
 from mlapd_gym.errors import InputError
 from mlapd_gym.importing import import_log
+from mlapd_gym.online import solve_online
 from mlapd_gym.optimum import Optimum, solve
 from mlapd_gym.problem import Instance, Request, Service, Tree, load_instance, save_instance, verify
-from mlapd_gym.simulation import Episode, Policy, run
+from mlapd_gym.simulation import Dispatcher, Episode, Policy, run
 from mlapd_gym.workloads import Workload
 
 __version__ = "0.2.0"
 __all__ = [
+    "Dispatcher",
     "Episode",
     "InputError",
     "Instance",
@@ -28,5 +30,6 @@ __all__ = [
     "run",
     "save_instance",
     "solve",
+    "solve_online",
     "verify",
 ]

@@ -40,7 +40,8 @@ class Shielded(Supervisor):
 
     def _anchor(self, left: set[int]) -> None:
         """From here, falling back costs at most `left` and what the algorithm pays for later arrivals."""
-        self._left, self._shadow = left, Shadow(self._algorithm(), self._tree, self._slots)
+        self._left = left
+        self._shadow: Shadow | None = None  # Most events need none.
 
     def _decide(self, observation: Observation, news: list[Request], now: float) -> set[int]:
         due = [node for node, deadline in self._deadlines.items() if deadline == now]
@@ -63,6 +64,7 @@ class Shielded(Supervisor):
         return self._deadlines.keys() & bits.nonzero()[0].tolist()
 
     def _fall_back(self, due: list[int], news: list[Request], now: float) -> set[int]:
+        self._shadow = self._shadow or Shadow(self._algorithm(), self._tree, self._slots)
         self._shadow.catch_up(news, now)
         nodes = set[int]()
         if not self._shadow.unsent.issuperset(due):

@@ -6,10 +6,9 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from mlapd_gym import InputError, Policy, Request, Tree
-from mlapd_gym.problem.instance import REQUEST
+from mlapd_gym import Dispatcher, InputError, Policy, Request, Tree
 from mlapd_gym.simulation import Observation, Situation, counts
-from mlapd_gym.simulation.play import Play, check_policy
+from mlapd_gym.simulation.play import check_policy
 
 NEEDS_ARRIVALS = (
     "{} must be told of each arrival: use run(), or before each act() call "
@@ -21,21 +20,14 @@ class Shadow:
     """A policy playing some arrivals on its own, and the nodes of its services that are unsent."""
 
     def __init__(self, policy: Policy, tree: Tree, slots: int):
-        self._arguments, self._slots, self.unsent = (policy, tree), slots, set[int]()
-        self._play: Play | None = None
+        self._dispatcher, self.unsent = Dispatcher(tree, policy, max_nodes=slots), set[int]()
 
     def catch_up(self, news: Sequence[Request], now: float) -> float:
         """Let `news` arrive, and play every event up to `now`. Returns the cost so far."""
-        requests = np.array(list(map(tuple, news)), REQUEST)
-        if self._play:
-            self._play.simulator.reveal(0, requests)
-        elif len(requests):
-            self._play = Play(*self._arguments, requests, self._slots)
-        else:
-            return 0.0
-        while not self._play.over and self._play.simulator.now(0) <= now:
-            self.unsent.update(self._play.step().nodes)
-        return float(self._play.simulator.spent()[0])
+        for request in news:
+            self._dispatcher.add(*request)
+        self.unsent.update(*(service.nodes for service in self._dispatcher.advance(now)))
+        return self._dispatcher.cost
 
 
 class Supervisor(ABC):

@@ -1,13 +1,21 @@
 """The moves of the search for worst cases: random patterns, small changes to one, and its smaller forms."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from random import Random
+from typing import Any
 
 from mlapd_gym.workloads.hard import Beat, Pattern
 
 MAX_COST = 10**9
 MAX_BEATS = 64
+MAX_LEAD_IN = 5_000  # As a `size`.
+
+
+def size(beats: tuple[Beat, ...]) -> float:
+    """About the work of playing one round, in due events. A far request brings none of its own."""
+    return sum(0.1 if beat.far else 1 for beat in beats)
 
 
 def depth_of(pattern: Pattern) -> int:
@@ -38,6 +46,69 @@ def random_pattern(rng: Random, depth: int, max_nodes: int) -> Pattern:
     ]
     beats = tuple(_random_beat(rng, len(parent), 16) for _ in range(rng.randint(2, min(2 * len(parent), 16))))
     return Pattern(tuple(parent), tuple(rng.randint(1, 128) for _ in parent), beats, 16, 1)
+
+
+def random_broom(rng: Random, depth: int, max_nodes: int) -> Pattern:
+    """A path that ends in as many leaves as fit, whose requests are all of one kind. A flaw at one leaf
+    counts many times over here, and no small change leads to it from a small tree."""
+    handle, leaves = max(depth - 1, 1), range(depth - 1, max_nodes) if depth > 1 else range(0)
+    period, far, spaced = len(leaves) + 2, rng.random() < 0.5, rng.random() < 0.7
+    beats = [Beat(leaf, 0, 1 + (leaf - handle) * spaced, far) for leaf in leaves]
+    beats += [Beat(rng.randrange(handle), 0, rng.randrange(2))] * (far or not beats or rng.random() < 0.3)
+    cost = *(rng.choice((1, 1, 30, 1000)) for _ in range(handle)), *[rng.choice((1, 1, 30))] * len(leaves)
+    return Pattern((*range(-1, handle - 1), *[handle - 1] * len(leaves)), cost, tuple(beats), period, 1)
+
+
+def with_history(rng: Random, pattern: Pattern) -> Pattern:
+    """The pattern after a random lead-in, and on a random clock."""
+    for field in ("lead_in", "lead_rounds", "lead_pace", "silence", "stretch", "distance"):
+        pattern = _redrawn(rng, pattern, field)
+    return pattern
+
+
+def retimed(rng: Random, pattern: Pattern) -> Pattern:
+    """One random change to the lead-in or the clock."""
+    field = rng.choice(
+        ("lead_in", "lead_rounds", "lead_rounds", "lead_pace", "silence", "stretch", "distance")
+    )
+    if field == "lead_in" or rng.random() < 0.4:
+        return _redrawn(rng, pattern, field)
+    old = getattr(pattern, field)
+    return _bounded(replace(pattern, **{field: type(old)(old * rng.lognormvariate(-0.2, 0.6))}))
+
+
+def _redrawn(rng: Random, pattern: Pattern, field: str) -> Pattern:
+    def power(low: float, high: float, chance: float) -> float:
+        return 10 ** rng.uniform(low, high) if rng.random() < chance else 0.0
+
+    nodes, period = len(pattern.parent), pattern.period
+    value: Any
+    match field, rng.randrange(4):
+        case "lead_in", 0:
+            value = pattern.beats
+        case "lead_in", 1:
+            value = (Beat(rng.choice((0, nodes - 1)), 0, rng.randrange(2)),)
+        case "lead_in", 2:  # Many arrivals, and few services.
+            value = tuple(beat._replace(far=rng.random() < 0.9) for beat in pattern.beats)
+        case "lead_in", _:
+            value = tuple(_random_beat(rng, nodes, period) for _ in range(rng.randint(1, 4)))
+        case "lead_rounds", _:
+            value = round(MAX_LEAD_IN ** rng.random() ** 1.5 / size(pattern.lead_in or pattern.beats)) or 1
+        case "lead_pace", _:
+            value = power(-4, 4, 0.6) or 1.0
+        case "stretch", _:
+            value = power(0, 1.8, 0.35) * rng.choice((1, 1, -0.2))
+        case _:
+            value = power(1, 10, 0.5)
+    return _bounded(replace(pattern, **{field: value}))
+
+
+def _bounded(pattern: Pattern) -> Pattern:
+    """Within the work allowed, and far within the range of a double."""
+    rounds = min(pattern.lead_rounds, int(MAX_LEAD_IN / max(size(pattern.lead_in), 1)))
+    times: Any = {field: min(getattr(pattern, field), 1e12) for field in ("lead_pace", "silence", "distance")}
+    highest = 250 - math.log10(1 + max(beat.window for beat in pattern.beats))
+    return replace(pattern, lead_rounds=rounds, stretch=min(max(pattern.stretch, -15.0), highest), **times)
 
 
 def _random_beat(rng: Random, nodes: int, period: int) -> Beat:
@@ -81,7 +152,11 @@ def mutated(rng: Random, pattern: Pattern) -> Pattern:
 
 
 def smaller(pattern: Pattern) -> Iterator[Pattern]:
-    """The pattern less one leaf, or less one request of each round."""
+    """The pattern with half its rounds or its lead-in, or less one leaf or one request of each round."""
+    if pattern.rounds > 1:
+        yield replace(pattern, rounds=pattern.rounds // 2)
+    if pattern.lead_rounds:
+        yield replace(pattern, lead_rounds=pattern.lead_rounds // 2)
     for node in range(len(pattern.parent) - 1, 0, -1):
         if node not in pattern.parent and (less := _without(pattern, node)):
             yield less
@@ -92,11 +167,9 @@ def smaller(pattern: Pattern) -> Iterator[Pattern]:
 def _without(pattern: Pattern, leaf: int) -> Pattern | None:
     kept = [node for node in range(len(pattern.parent)) if node != leaf]
     parent = tuple(pattern.parent[node] - (pattern.parent[node] > leaf) for node in kept)
-    beats = tuple(
-        beat._replace(node=beat.node - (beat.node > leaf)) for beat in pattern.beats if beat.node != leaf
+    beats, lead_in = (
+        tuple(beat._replace(node=beat.node - (beat.node > leaf)) for beat in own if beat.node != leaf)
+        for own in (pattern.beats, pattern.lead_in)
     )
-    return (
-        replace(pattern, parent=parent, cost=tuple(pattern.cost[node] for node in kept), beats=beats)
-        if beats
-        else None
-    )
+    cost = tuple(pattern.cost[node] for node in kept)
+    return replace(pattern, parent=parent, cost=cost, beats=beats, lead_in=lead_in) if beats else None

@@ -9,45 +9,60 @@ from pkgutil import resolve_name
 from typing import Any
 
 from mlapd_agents import load_policy, pretrained
-from mlapd_baselines import Double, Forecast, Guarded, Horizon, Noadd, ServeAll, Shielded, Waterfall
+from mlapd_agents.learned import RELEASES
+from mlapd_baselines import (
+    Double,
+    Forecast,
+    Guarded,
+    Horizon,
+    Noadd,
+    PacedForecast,
+    ServeAll,
+    Shielded,
+    Waterfall,
+)
 from mlapd_gym.errors import InputError, unknown
 from mlapd_gym.evaluation.targets import Given
 from mlapd_gym.evaluation.tasks import Entrant, checked_policy, fresh
+from mlapd_gym.online import BestOnline
 from mlapd_gym.simulation.play import Policy
 
-POLICIES: dict[str, Callable[[], Policy]] = {
-    "noadd": Noadd,
-    "double": Double,
-    "waterfall": Waterfall,
-    "serve-all": ServeAll,
-    "horizon": Horizon,
-    "forecast": Forecast,
-    "pretrained": pretrained,
+# Each shipped policy's name, what makes it, and its line in `mlapd list`.
+SHIPPED: dict[str, tuple[Callable[[], Policy], str]] = {
+    "noadd": (Noadd, "Sends the due paths alone"),
+    "double": (Double, "Adds requests until the cost would double"),
+    "waterfall": (Waterfall, "Each node sent spends its own cost on the requests below it"),
+    "serve-all": (ServeAll, "Sends all that is active"),
+    "horizon": (Horizon, "Sends what is due soon; horizon:MULTIPLE sets how soon"),
+    "forecast": (Forecast, "Weighs waiting against serving by the rates so far"),
+    "forecast:paced": (PacedForecast, "The same, by the rates at the present pace"),
+    "pretrained": (pretrained, f"The learned policy; pretrained:{'|'.join(RELEASES)} names a release"),
+    "best-online": (BestOnline, "The best online policy, on a Ticks workload such as those of solved-v1"),
 }
+ALL = [*(name for name in SHIPPED if name != "best-online"), "shielded:pretrained"]
+DEFAULTS = [name for name in ALL if ":" not in name]
 SUPERVISORS: dict[str, Callable[..., Policy]] = {"guarded": Guarded, "shielded": Shielded}
 POLICY_HELP = (
-    f"{', '.join(POLICIES)}, pretrained:v1, horizon:MULTIPLE, shielded:[ALLOWANCE:]NAME, "
-    "guarded:[EPSILON:]NAME, "
-    "a training folder, or module:callable."
+    f"{', '.join(SHIPPED)}, pretrained:RELEASE, horizon:MULTIPLE, shielded:[ALLOWANCE:]NAME, "
+    "guarded:[EPSILON:]NAME, a training folder, or module:callable."
 )
 REFERENCE = re.compile(r"[^\W\d][\w.]*:[^\W\d][\w.]*")
 
 
 def expanded(chosen: list[str] | None) -> list[str]:
-    """With none chosen, the plain shipped policies. `all` adds the shield."""
-    every = [*POLICIES, "shielded:pretrained"]
+    """With none chosen, the plain shipped policies. `all` adds the paced Forecast and the shield."""
     return [
         name
-        for each in chosen or POLICIES
-        for name in (every if each == "all" and not os.path.isdir(each) else [each])
+        for each in chosen or DEFAULTS
+        for name in (ALL if each == "all" and not os.path.isdir(each) else [each])
     ]
 
 
 def entrant(name: str) -> Entrant:
     """A policy, or a user's function that makes one."""
     head, _, rest = name.partition(":")
-    if name in POLICIES:
-        return POLICIES[name]()
+    if name in SHIPPED:
+        return SHIPPED[name][0]()
     if head == "pretrained" and rest:
         return pretrained(rest)
     if head == "horizon":
@@ -66,7 +81,7 @@ def entrant(name: str) -> Entrant:
     if REFERENCE.fullmatch(name):
         return _imported(name)
     raise unknown(
-        "policy", name, [*POLICIES, "shielded:NAME", "guarded:NAME", "a training folder", "module:callable"]
+        "policy", name, [*SHIPPED, "shielded:NAME", "guarded:NAME", "a training folder", "module:callable"]
     )
 
 

@@ -10,6 +10,7 @@ from mlapd_gym.cli import names
 from mlapd_gym.cli.terminal import progress_bar
 from mlapd_gym.errors import InputError, whole
 from mlapd_gym.evaluation.targets import expand
+from mlapd_gym.evaluation.tasks import best_online_in
 from mlapd_gym.storage import check_writable
 from mlapd_gym.text import printable
 
@@ -38,6 +39,8 @@ def command(
             name: Waterfall(trace=True) if name == "waterfall" else names.policy(name)
             for name in policy or ["waterfall"]
         }
+        for best in filter(None, map(best_online_in, policies.values())):
+            best.play_on(part.workload)
         if out.suffix.lower() != ".gif":
             save_timeline(policies, case.instance, out, steps=steps, time_limit=time_limit)
             note = ""

@@ -23,7 +23,7 @@ def command(
         best = solve(instance, time_limit)
         update(1, 1)
     if as_json:
-        print(json.dumps(vars(best)))
+        print(json.dumps({key: value for key, value in vars(best).items() if key != "ids"}))
         return
     row = [
         str(plain(best.cost)),

@@ -1,6 +1,6 @@
 """What the single and the batched env share: their options, the next instances, rewards and last infos."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sized
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from mlapd_gym.optimum import Optimum, competitive_ratio, lower_bound, solve
 from mlapd_gym.problem import Instance
 from mlapd_gym.problem.tree import MAX_NODES
 from mlapd_gym.simulation.observation import observation_space
-from mlapd_gym.simulation.simulator import Simulator
+from mlapd_gym.simulation.simulator import FIRST_ROW, Simulator
 from mlapd_gym.storage import PathLike
 from mlapd_gym.workloads import PRESETS, Workload, draws
 from mlapd_gym.workloads.stock import Stock
@@ -51,7 +51,7 @@ class Episodes:
             raise InputError(f"a tree has up to {self.source.max_nodes} nodes, more than max_nodes={slots}")
         self.simulator = Simulator(whole("num_envs", rows, 1, MAX_SLOTS // slots), slots)
         self.observation_space, self.action_space = observation_space(slots), spaces.MultiBinary(slots)
-        self.opt = opt
+        self.opt, self.reward = opt, reward
         self.time_limit = None if opt_time_limit is None else positive("opt_time_limit", opt_time_limit)
         self.regret = None if reward == "cost" else Regret(rows, reward == "upfront")
         self.seeded = np.zeros(rows, bool)
@@ -95,6 +95,37 @@ class Episodes:
 
     def instance(self, row: int) -> Instance:
         return self._given.get(row) or self.simulator.instance(row)
+
+    def options_with_future(self, requests: Iterable[Any]) -> dict[str, Any]:
+        """The options of an env that plays row 0's arrivals so far, and then `requests`."""
+        simulator, tree = self.simulator, self.instance(0).tree
+        table = simulator.state.requests[0, : simulator.state.clock["arrived"][0]]
+        if not isinstance(
+            requests := list(requests) if isinstance(requests, Iterator) else requests, Sized
+        ) or len(requests):
+            later = Instance(tree, requests).table
+            for at in np.flatnonzero(later["arrival"] <= simulator.now(0)):
+                raise InputError(
+                    f"request {at}: the arrival {later['arrival'][at]} is not after now, {simulator.now(0)}"
+                )
+            table = np.concatenate([table, later])
+        options = {"max_nodes": simulator.shape[1], "reward": self.reward, "opt": self.opt}
+        return options | {"instances": [Instance(tree, table)], "opt_time_limit": self.time_limit}
+
+    def take_up(self, other: "Episodes") -> None:
+        """Begin row 0, and put it where that of `other` is, whose arrivals so far are the same."""
+        self.seed(0, 0, None)
+        self.begin(FIRST_ROW)
+        self.simulator.take_up(other.simulator)
+        if self.regret and other.regret:
+            self.regret.granted[:] = other.regret.granted
+
+    def earned(self) -> float:
+        """The sum of row 0's rewards so far."""
+        spent = self.simulator.spent().item(0)
+        return (
+            (self.regret.granted.item(0) - spent) / self.regret.scale.item(0) if self.regret else 0.0 - spent
+        )
 
     def rewards(self, moved: np.ndarray) -> np.ndarray:
         """Each row's reward for the step just made by those of the mask `moved`."""

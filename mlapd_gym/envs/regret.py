@@ -13,7 +13,7 @@ class Regret:
     def __init__(self, rows: int, upfront: bool):
         self._upfront = upfront
         self._credit = np.zeros((rows, 1))  # The bound after each number of arrivals.
-        self._granted, self._scale = np.zeros(rows), np.ones(rows)
+        self.granted, self.scale = np.zeros(rows), np.ones(rows)
 
     def begin(self, state: State, rows: np.ndarray) -> None:
         if missing := state.requests.shape[1] + 1 - self._credit.shape[1]:
@@ -25,13 +25,13 @@ class Regret:
             )
             self._credit[row, 1 : requests + 1] = credit
             # The bound's cost for each visit to the root: rewards have one size however long the episode is.
-            self._scale[row] = credit[-1] / visits.max() or 1.0
-        self._granted[rows] = 0
+            self.scale[row] = credit[-1] / visits.max() or 1.0
+        self.granted[rows] = 0
 
     def collect(self, simulator: Simulator, rows: np.ndarray) -> np.ndarray:
         credit = self._credit[rows, simulator.state.clock["arrived"][rows]]
         if self._upfront:
             credit -= simulator.paths(rows)[0]
-        rewards = (credit - self._granted[rows] - simulator.paid[rows]) / self._scale[rows]
-        self._granted[rows] = credit
+        rewards = (credit - self.granted[rows] - simulator.paid[rows]) / self.scale[rows]
+        self.granted[rows] = credit
         return rewards

@@ -1,5 +1,6 @@
 """The Gymnasium environment."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import gymnasium as gym
@@ -108,6 +109,24 @@ class MLAPDEnv(gym.Env):
         requests = self._episodes.simulator.arrived(0, self._told)
         self._told += len(requests)
         return requests
+
+    def with_future(self, requests: Iterable[Any]) -> "MLAPDEnv":
+        """A new env at the same due event, for a planner. Unlike a deep copy, it holds nothing of the true
+        future, and neither the workload nor its seed: a reset plays its own instance again.
+
+        Args:
+            requests: All later arrivals, as for `Instance`. There may be none.
+
+        Raises:
+            InputError: One of them does not arrive after `time`.
+            ResetNeeded: No episode is under way.
+        """
+        if self._over or self._service is None:
+            raise gym.error.ResetNeeded("with_future needs an episode that is under way; call reset")
+        twin = MLAPDEnv(self.render_mode, **self._episodes.options_with_future(requests))
+        twin._episodes.take_up(self._episodes)
+        twin._service, twin._told, twin._over = self._service.copy(), self._told, False
+        return twin
 
     def action_masks(self) -> np.ndarray:
         """The mask that MaskablePPO asks for."""

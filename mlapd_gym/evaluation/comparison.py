@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ from mlapd_gym.evaluation.results import Comparison
 from mlapd_gym.evaluation.statistics import Row
 from mlapd_gym.evaluation.suite import SUITES
 from mlapd_gym.evaluation.targets import Given, Target, expand, named
-from mlapd_gym.evaluation.tasks import Entrant, Task, checked_policy, perform, replay, split
+from mlapd_gym.evaluation.tasks import Entrant, Task, best_online_in, checked_policy, perform, replay, split
 from mlapd_gym.evaluation.workers import each_result
 from mlapd_gym.storage import PathLike, exclusive, package_versions
 
@@ -62,7 +63,8 @@ def compare(
     episodes = None if episodes is None else whole("episodes", episodes, 1, MAX_EPISODES)
     time_limit = None if time_limit is None else positive("time_limit", time_limit, or_zero=True)
     seed, jobs = whole("seed", seed, 0, 2**63), whole("jobs", jobs, 1, 1024)
-    described, parts = _describe_all(policies), _expand_all(targets, episodes, seed, unseen)
+    parts = _expand_all(targets, episodes, seed, unseen)
+    described = _describe_all(policies, parts)
     manifest = {
         "suites": sorted({part.name.partition("/")[0] for part in parts} & SUITES.keys()),
         "targets": {part.name: part.episodes for part in parts},
@@ -121,14 +123,20 @@ def load_results(
     return Comparison.of(*read_run(Path(folder)), methods, against)
 
 
-def _describe_all(policies: Mapping[str, Entrant]) -> dict[str, Row]:
+def _describe_all(policies: Mapping[str, Entrant], parts: list[Target]) -> dict[str, Row]:
     if (
         not isinstance(policies, Mapping)
         or not policies
         or not all(isinstance(name, str) for name in policies)
     ):
         raise InputError('policies must map names to policies, such as {"waterfall": Waterfall()}')
-    return {name: describe(checked_policy(name, entrant)) for name, entrant in policies.items()}
+    made = {name: checked_policy(name, entrant) for name, entrant in policies.items()}
+    for best, part in product(filter(None, map(best_online_in, made.values())), parts):
+        try:
+            best.check_workload(part.workload)
+        except InputError as error:
+            raise InputError(f"{part.name}: {error}") from None
+    return {name: describe(policy) for name, policy in made.items()}
 
 
 def _expand_all(targets: Any, episodes: int | None, seed: int, unseen: bool) -> list[Target]:

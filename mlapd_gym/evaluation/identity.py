@@ -8,7 +8,7 @@ from typing import Any
 
 from mlapd_gym.evaluation.statistics import Row
 
-SHIPPED = ("mlapd_baselines", "mlapd_agents")
+SHIPPED = ("mlapd_gym", "mlapd_baselines", "mlapd_agents")
 
 
 def describe(policy: Any) -> Row:

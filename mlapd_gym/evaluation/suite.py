@@ -23,6 +23,9 @@ SUITES = {
     },
     "hard-v1": {"MLAPD-Hard-v0": 200},
     "logs-v1": {f"MLAPD-{name}-v0": 100 for name in ("Orders", "Tickets", "Shuttle", "Drift")},
+    "hard-v2": {"MLAPD-Hard-v1": 200},
+    "clocks-v1": {f"MLAPD-{name}-v0": 200 for name in ("Backlog", "Seasons")},
+    "solved-v1": {f"MLAPD-Ticks{name}-v0": 200 for name in ("JRP", "Path", "Tree")},
 }
 
 Stored = dict[str, list[tuple[str, float]]]

@@ -9,7 +9,7 @@ from mlapd_gym.errors import InputError, unknown
 from mlapd_gym.evaluation import suite
 from mlapd_gym.problem import Instance, load_instance
 from mlapd_gym.storage import PathLike
-from mlapd_gym.workloads import PRESETS
+from mlapd_gym.workloads import PRESETS, Ticks
 from mlapd_gym.workloads.workload import UNSEEN_STREAM, Source
 
 DEFAULT_EPISODES = 100
@@ -27,6 +27,7 @@ class Target(NamedTuple):
     name: str
     episodes: int
     case: Callable[[int], Case]
+    workload: Ticks | None = None  # Where it is one that the best online policy is known for.
 
 
 def named(targets: Given | Sequence[Given] | Mapping[Any, Given]) -> Mapping[str, Given]:
@@ -57,11 +58,11 @@ def expand(name: str, given: Given, episodes: int | None, seed: int, unseen: boo
     source = workload_or_instances(given)
     if isinstance(source, Source):
         label, draw = ("unseen", _unseen(name, source)) if unseen else ("seed", source.sample)
-        return [
-            Target(
-                name, episodes or DEFAULT_EPISODES, lambda at: _drawn(f"{label}-{seed + at}", draw(seed + at))
-            )
-        ]
+
+        def case(at: int) -> Case:
+            return _drawn(f"{label}-{seed + at}", draw(seed + at))
+
+        return [Target(name, episodes or DEFAULT_EPISODES, case, _ticks(source))]
     cases = [Case(*item) for item in source.items()][:episodes]
     return [Target(name, len(cases), cases.__getitem__)]
 
@@ -111,11 +112,18 @@ def _suite(given: str, episodes: int | None) -> list[Target]:
 
     def target(preset: str, count: int) -> Target:
         return Target(
-            f"{name}/{preset}", count, lambda at: _drawn(f"episode-{at}", *suite.checked(name, preset, at))
+            f"{name}/{preset}",
+            count,
+            lambda at: _drawn(f"episode-{at}", *suite.checked(name, preset, at)),
+            _ticks(PRESETS[preset]),
         )
 
     parts = suite.SUITES[name].items()
     return [target(preset, min(count, episodes or count)) for preset, count in parts if part in ("", preset)]
+
+
+def _ticks(source: Source) -> Ticks | None:
+    return source if isinstance(source, Ticks) else None
 
 
 def _drawn(name: str, instance: Instance, optimum: float | None = None) -> Case:

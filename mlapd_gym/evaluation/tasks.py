@@ -10,10 +10,12 @@ from mlapd_gym.errors import InputError
 from mlapd_gym.evaluation.statistics import Row
 from mlapd_gym.evaluation.targets import Case, Target
 from mlapd_gym.interrupts import plain_interrupts
+from mlapd_gym.online import BestOnline
 from mlapd_gym.optimum import solve
 from mlapd_gym.problem import Instance
 from mlapd_gym.simulation import Policy, run
 from mlapd_gym.simulation.play import check_policy, run_side_by_side
+from mlapd_gym.workloads import Ticks
 
 TASK_REQUESTS = 2_000  # A task is closed once it has this many.
 MAX_PADDED = 100_000  # Nodes in instances that are played side by side.
@@ -25,6 +27,7 @@ class Task(NamedTuple):
     target: str
     first: int
     cases: list[Case]
+    workload: Ticks | None = None
 
     @property
     def digests(self) -> list[str]:
@@ -37,7 +40,7 @@ def split(target: Target) -> Iterator[Task]:
     for index in range(target.episodes):
         cases.append(target.case(index))
         if index == target.episodes - 1 or sum(len(case.instance.table) for case in cases) >= TASK_REQUESTS:
-            yield Task(target.name, index + 1 - len(cases), cases)
+            yield Task(target.name, index + 1 - len(cases), cases, target.workload)
             cases = []
 
 
@@ -56,10 +59,17 @@ def checked_policy(name: str, entrant: Entrant) -> Policy:
     return policy
 
 
+def best_online_in(policy: Any) -> BestOnline | None:
+    """The policy, or one that it supervises, if that needs to know the workload."""
+    while hasattr(policy, "on_arrival") and not isinstance(policy, BestOnline):
+        policy = getattr(policy, "policy", None)
+    return policy if isinstance(policy, BestOnline) else None
+
+
 def perform(entrants: Mapping[str, Entrant], time_limit: float | None, task: Task) -> Row:
     """The task's episodes, and its failures."""
     instances = [case.instance for case in task.cases]
-    outcomes = {name: _play(entrant, instances) for name, entrant in entrants.items()}
+    outcomes = {name: _play(entrant, instances, task.workload) for name, entrant in entrants.items()}
     episodes, failures = [], []
     for at, case in enumerate(task.cases):
         if case.optimum is None:
@@ -93,7 +103,7 @@ def replay(entrants: Mapping[str, Entrant], targets: list[Target], results: list
             if Task(target.name, first, cases).digests != digests:
                 continue  # The journal refuses that, with the right cause.
             for name, entrant in entrants.items():
-                outcomes = _play(entrant, [case.instance for case in cases])
+                outcomes = _play(entrant, [case.instance for case in cases], target.workload)
                 costs = {case.name: outcome for case, outcome in zip(cases, outcomes, strict=True)}
                 if any(
                     costs.get(row["instance"]) != row["cost"] for row in episodes if row["policy"] == name
@@ -102,7 +112,7 @@ def replay(entrants: Mapping[str, Entrant], targets: list[Target], results: list
     return [name for name in entrants if name in changed]
 
 
-def _play(entrant: Entrant, instances: list[Instance]) -> list[float | Row]:
+def _play(entrant: Entrant, instances: list[Instance], workload: Ticks | None) -> list[float | Row]:
     """Each instance's cost, or its failure. A policy that fails is made anew for the next instance."""
     policy: Any = None
     small = len(instances) * max(len(instance.tree) for instance in instances) <= MAX_PADDED
@@ -111,6 +121,8 @@ def _play(entrant: Entrant, instances: list[Instance]) -> list[float | Row]:
         try:
             with plain_interrupts():
                 policy = fresh(entrant) if policy is None else policy
+                if best := best_online_in(policy):
+                    best.play_on(workload)
                 if (
                     small
                     and not outcomes

@@ -2,7 +2,7 @@
 
 import math
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 
 import numpy as np
@@ -36,13 +36,15 @@ class Optimum:
     """Whether the two are equal."""
     schedule: Schedule
     """Verified, and acting only at due events."""
+    ids: tuple[str, ...] = field(default=(), compare=False)
+    """The nodes' names, for display."""
 
     def __repr__(self) -> str:
         proof = "proven" if self.exact else f"unproven, with a lower bound of {self.lower_bound:.10g}"
         return f"<Optimum: cost {self.cost:.10g} in {len(self.schedule):,} services, {proof}>"
 
     def _repr_html_(self) -> str:
-        return schedule_html(repr(self)[1:-1], self.schedule)
+        return schedule_html(repr(self)[1:-1], self.schedule, self.ids)
 
 
 def solve(instance: Instance, time_limit: float | None = None) -> Optimum:
@@ -64,10 +66,12 @@ def solve(instance: Instance, time_limit: float | None = None) -> Optimum:
         bound += outcome.bound
     schedule = _schedule(instance, times, *visits(problem, reduction.expand(plan)))
     cost = verify(instance, schedule)
-    if proven:
-        return Optimum(cost, cost, True, schedule)
-    bound = min(cost, max(_round_up(bound * (1 - MARGIN), problem.cost), lower_bound(instance)))
-    return Optimum(cost, bound, bound == cost, schedule)
+    bound = (
+        cost
+        if proven
+        else min(cost, max(_round_up(bound * (1 - MARGIN), problem.cost), lower_bound(instance)))
+    )
+    return Optimum(cost, bound, bound == cost, schedule, instance.tree.ids)
 
 
 @cache

@@ -11,7 +11,7 @@ from mlapd_gym.pictures.layout import arrange
 from mlapd_gym.pictures.scene import preorder
 from mlapd_gym.pictures.style import FAINT, INK, Picture, styled
 from mlapd_gym.problem import Instance
-from mlapd_gym.problem.numbers import plain
+from mlapd_gym.problem.numbers import DATES, plain
 from mlapd_gym.text import shortened
 
 MAX_LABELS = 70
@@ -38,7 +38,7 @@ class Span(NamedTuple):
 
     @property
     def dated(self) -> bool:
-        return self.start > 3e8 and self.start + 60 < self.end < 4.1e9
+        return self.start > DATES[0] and self.start + 60 < self.end < DATES[1]
 
     def place(self, times: np.ndarray) -> np.ndarray:
         if self.dated:

@@ -1,9 +1,9 @@
 """Requests from a pandas or Polars data frame, with neither imported."""
 
-from datetime import date, datetime, time, timezone
 from typing import Any
 
 from mlapd_gym.errors import InputError, unknown
+from mlapd_gym.problem.numbers import seconds
 from mlapd_gym.problem.tree import Tree, index_of
 
 
@@ -21,11 +21,4 @@ def frame_columns(frame: Any, tree: Tree) -> list[list[Any]]:
         if isinstance(node, str) and node not in index:
             raise InputError(f"request {row}: unknown node {node!r}")
     nodes = [index[node] if isinstance(node, str) else node for node in nodes]
-    return [nodes, *(list(map(_seconds, column)) for column in times)]
-
-
-def _seconds(value: Any) -> Any:
-    if not isinstance(value, date) or str(value) == "NaT":
-        return value
-    moment = value if isinstance(value, datetime) else datetime.combine(value, time())
-    return (moment if moment.tzinfo else moment.replace(tzinfo=timezone.utc)).timestamp()
+    return [nodes, *(list(map(seconds, column)) for column in times)]

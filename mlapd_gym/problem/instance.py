@@ -9,7 +9,7 @@ import numpy as np
 
 from mlapd_gym.errors import InputError
 from mlapd_gym.problem.frames import frame_columns, is_frame
-from mlapd_gym.problem.numbers import doubles, plain
+from mlapd_gym.problem.numbers import doubles, plain, shown_time
 from mlapd_gym.problem.tree import Frozen, Tree
 from mlapd_gym.text import SHOWN_ROWS, html_list
 
@@ -80,11 +80,12 @@ class Instance(Frozen):
         return hash(self.digest)
 
     def __repr__(self) -> str:
-        return f"<Instance {self.name!r}: {len(self.tree)} nodes, {len(self.table)} requests>"
+        name = f" {self.name!r}" if self.name else ""
+        return f"<Instance{name}: {len(self.tree)} nodes, {len(self.table)} requests>"
 
     def _repr_html_(self) -> str:
         first = self.table[:SHOWN_ROWS].tolist()
-        rows = [(self.tree.ids[node], plain(arrival), plain(deadline)) for node, arrival, deadline in first]
+        rows = [(self.tree.ids[node], *map(shown_time, window)) for node, *window in first]
         return html_list(repr(self)[1:-1], Request._fields, rows, len(self.table))
 
 

@@ -3,12 +3,15 @@
 import math
 import numbers
 from collections.abc import Callable, Sequence
+from datetime import date, datetime, time, timezone
 from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
 from mlapd_gym.errors import InputError
+
+DATES = 3e8, 4.1e9  # From mid-1979 to 2099.
 
 
 def doubles(values: Sequence[Any] | np.ndarray, place: Callable[[int], str]) -> np.ndarray:
@@ -37,6 +40,28 @@ def _double(value: Any, index: int, place: Callable[[int], str]) -> float:
     if isinstance(value, numbers.Integral) and int(result) != int(value):
         raise InputError(f"{place(index)} is {value}, which a double cannot hold exactly; use a coarser unit")
     return result
+
+
+def seconds(value: Any) -> Any:
+    """A date as seconds since 1970, in UTC if it has no zone. Any other value stays as it is."""
+    if not isinstance(value, date) or str(value) == "NaT":
+        return value
+    moment = value if isinstance(value, datetime) else datetime.combine(value, time())
+    return (moment if moment.tzinfo else moment.replace(tzinfo=timezone.utc)).timestamp()
+
+
+def instant(value: Any, what: str) -> float:
+    """One number or date, as a finite double."""
+    if type(value) is float and math.isfinite(value):
+        return value + 0.0
+    return _double(seconds(value), 0, lambda _: what) + 0.0
+
+
+def shown_time(value: float) -> str:
+    """A time among `DATES` is taken for seconds since 1970, as an imported log's are."""
+    if DATES[0] < value < DATES[1]:
+        return f"{datetime.fromtimestamp(value, timezone.utc):%Y-%m-%d %H:%M:%S} UTC"
+    return str(plain(value))
 
 
 def plain(value: float) -> int | float:

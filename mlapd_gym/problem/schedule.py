@@ -2,25 +2,35 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from mlapd_gym.problem.instance import Instance
-from mlapd_gym.problem.numbers import plain
-from mlapd_gym.text import SHOWN_ROWS, html_list
+from mlapd_gym.problem.numbers import shown_time
+from mlapd_gym.problem.tree import Tree
+from mlapd_gym.text import SHOWN_ROWS, html_list, printable
 
 
 class Service(NamedTuple):
     time: float
     nodes: tuple[int, ...]
 
+    def describe(self, tree: Tree) -> str:
+        """One line, with the nodes' names, and with a date for a log's time."""
+        return printable(
+            f"{shown_time(float(self.time))}: {', '.join(tree.ids[node] for node in self.nodes)}"
+        )
+
 
 Schedule = tuple[Service, ...]
 
 
-def schedule_html(caption: str, schedule: Schedule) -> str:
+def schedule_html(caption: str, schedule: Schedule, ids: Sequence[str]) -> str:
     rows = [
-        (plain(time), ", ".join(map(str, nodes[:12])) + " …" * (len(nodes) > 12))
+        (
+            shown_time(float(time)),
+            ", ".join(ids[node] if ids else str(node) for node in nodes[:12]) + " …" * (len(nodes) > 12),
+        )
         for time, nodes in schedule[:SHOWN_ROWS]
     ]
     return html_list(caption, Service._fields, rows, len(schedule))

@@ -1,10 +1,12 @@
 """The online dynamics, and what a policy sees of them."""
 
+from mlapd_gym.simulation.dispatcher import Dispatcher
 from mlapd_gym.simulation.observation import Observation, by_deadline, costs, counts, durations, parents
 from mlapd_gym.simulation.play import Episode, Policy, run
 from mlapd_gym.simulation.situation import Situation
 
 __all__ = [
+    "Dispatcher",
     "Episode",
     "Observation",
     "Policy",

@@ -1,7 +1,7 @@
 """A policy playing an instance, without Gymnasium in between."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
@@ -29,12 +29,14 @@ class Episode:
 
     cost: float
     schedule: Schedule
+    ids: tuple[str, ...] = field(default=(), compare=False)
+    """The nodes' names, for display."""
 
     def __repr__(self) -> str:
         return f"<Episode: cost {self.cost:.10g} in {len(self.schedule):,} services>"
 
     def _repr_html_(self) -> str:
-        return schedule_html(repr(self)[1:-1], self.schedule)
+        return schedule_html(repr(self)[1:-1], self.schedule, self.ids)
 
 
 class Play:
@@ -78,7 +80,7 @@ def run(policy: Policy, instance: Instance, *, max_nodes: int | None = None) -> 
     schedule = []
     while not play.over:
         schedule.append(play.step())
-    return Episode(verify(instance, schedule), tuple(schedule))
+    return Episode(verify(instance, schedule), tuple(schedule), instance.tree.ids)
 
 
 def run_side_by_side(policy: Any, instances: Sequence[Instance]) -> list[Episode]:
@@ -94,4 +96,7 @@ def run_side_by_side(policy: Any, instances: Sequence[Instance]) -> list[Episode
         sent = simulator.step(actions, simulator.shape, ~simulator.over)
         for row in rows.tolist():
             schedules[row].append(Service(times[row], tuple(sent[row].nonzero()[0].tolist())))
-    return [Episode(verify(*pair), tuple(pair[1])) for pair in zip(instances, schedules, strict=True)]
+    return [
+        Episode(verify(each, own), tuple(own), each.tree.ids)
+        for each, own in zip(instances, schedules, strict=True)
+    ]

@@ -108,6 +108,12 @@ class Simulator:
         for array in (*self.state[4:], self.over):
             array[onto] = array[rows]
 
+    def take_up(self, other: "Simulator") -> None:
+        """Put row 0 where that of `other` is. The queue's spare places hold traces of other episodes."""
+        for own, given in zip(self.state[4:], other.state[4:], strict=True):
+            own[0] = given[0]
+        self.state.queue[0, self.state.clock["waiting"][0] :] = 0
+
     def now(self, row: int) -> float:
         return float(self.state.clock["now"][row])
 

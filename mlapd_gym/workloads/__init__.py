@@ -7,6 +7,8 @@ from mlapd_gym.workloads.hard import (
     against_double_on_paths,
     against_eagerness,
     against_laziness,
+    against_scale,
+    against_stale_rates,
 )
 from mlapd_gym.workloads.parts import (
     any_costs,
@@ -22,6 +24,7 @@ from mlapd_gym.workloads.parts import (
     two_speed,
 )
 from mlapd_gym.workloads.presets import CORE_PRESETS, PRESETS
+from mlapd_gym.workloads.ticks import Ticks
 from mlapd_gym.workloads.workload import Generated, Mixture, Workload
 
 __all__ = [
@@ -29,11 +32,14 @@ __all__ = [
     "PRESETS",
     "Generated",
     "Mixture",
+    "Ticks",
     "Workload",
     "against_double",
     "against_double_on_paths",
     "against_eagerness",
     "against_laziness",
+    "against_scale",
+    "against_stale_rates",
     "any_costs",
     "any_requests",
     "bursts",

@@ -1,13 +1,18 @@
 """Families of instances on which a kind of policy does badly. Each is a short pattern, repeated."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
-from mlapd_gym.errors import InputError, whole
+import numpy as np
+
+from mlapd_gym.errors import InputError, positive, whole
 from mlapd_gym.problem import Instance, Tree
-from mlapd_gym.problem.instance import MAX_REQUESTS
+from mlapd_gym.problem.instance import MAX_REQUESTS, REQUEST
 from mlapd_gym.problem.tree import MAX_NODES
-from mlapd_gym.workloads.parts import Rng
+from mlapd_gym.workloads.parts import Rng, uniform
 
 
 class Beat(NamedTuple):
@@ -15,7 +20,7 @@ class Beat(NamedTuple):
 
     node: int
     arrival: int
-    window: int
+    window: float
     far: bool = False
 
 
@@ -29,6 +34,17 @@ class Pattern:
     period: int
     rounds: int
     name: str = ""
+    lead_in: tuple[Beat, ...] = ()
+    """The requests of each of `lead_rounds` rounds that come before time 0."""
+    lead_rounds: int = 0
+    lead_pace: float = 1.0
+    """Their times are multiplied by this."""
+    silence: float = 0.0
+    """The time between their last event and 0."""
+    stretch: float = 0.0
+    """From 0 on, time runs ever more slowly: the last gap between events grows by 10 to this power."""
+    distance: float = 0.0
+    """Far deadlines are put off by this."""
 
     def __post_init__(self) -> None:
         if whole("rounds", self.rounds, 1, MAX_REQUESTS) * len(self.beats) > MAX_REQUESTS:
@@ -39,14 +55,35 @@ class Pattern:
         return len(self.parent)
 
     def sample(self, seed: int = 0, episode: int = 0, stream: int = 0) -> Instance:
-        end, requests = self.rounds * self.period, []
-        for turn in range(self.rounds):
-            for node, offset, window, far in self.beats:
-                arrival = turn * self.period + offset
-                requests.append(
-                    (node, arrival, end + window * self.rounds + turn if far else arrival + window)
-                )
+        requests, far = _rounds(self.beats, self.rounds, self.period)
+        requests["deadline"] += far * self.distance
+        if self.stretch:
+            requests = _with_gaps(requests, lambda count: 10 ** np.linspace(0, self.stretch, count))
+        if self.lead_in and self.lead_rounds:
+            earlier, far = _rounds(self.lead_in, self.lead_rounds, self.period)
+            end = np.where(far, earlier["arrival"], earlier["deadline"]).max() + 1
+            for field in ("arrival", "deadline"):
+                earlier[field] = (earlier[field] - end) * self.lead_pace - self.silence
+            earlier["deadline"][far] = requests["deadline"].max() + self.distance
+            requests = np.concatenate([earlier, requests])
         return Instance(Tree(self.parent, self.cost), requests, self.name)
+
+
+def _rounds(beats: tuple[Beat, ...], rounds: int, period: float) -> tuple[np.ndarray, np.ndarray]:
+    """The requests, and which of them are far."""
+    node, offset, window, far = np.tile(np.array(beats, np.float64), (rounds, 1)).T
+    turn, requests = np.arange(rounds).repeat(len(beats)), np.empty(len(node), REQUEST)
+    requests["node"], requests["arrival"] = node, turn * float(period) + offset
+    requests["deadline"] = np.where(far, rounds * (period + window) + turn, requests["arrival"] + window)
+    return requests, far > 0
+
+
+def _with_gaps(requests: np.ndarray, factors: Callable[[int], np.ndarray]) -> np.ndarray:
+    """Multiply the gaps between successive instants, which keeps the order of events."""
+    instants, place = np.unique(np.append(requests["arrival"], requests["deadline"]), return_inverse=True)
+    moved = np.append(0, np.diff(instants) * factors(len(instants) - 1)).cumsum()
+    requests["arrival"], requests["deadline"] = moved[place].reshape(2, -1)
+    return requests
 
 
 def against_eagerness(depth: int, rounds: int) -> Pattern:
@@ -86,12 +123,44 @@ def against_double(leaves: int, hub_cost: int = 1000, rounds: int = 1) -> Patter
     return Pattern(parent, (1, *[hub_cost] * 3, *[1] * count), beats, count + 1, rounds, "against-double")
 
 
+def against_scale(leaves: int, root_cost: int = 1000, base: int = 4) -> Pattern:
+    """`against_laziness` with leaf k due at `base` to the k-th power. Each deadline then looks so far off, by
+    all that has passed, that a policy which trusts its rates leaves it for later."""
+    most = int(900 / math.log2(whole("base", base, 2, 2**20)))
+    beats = tuple(Beat(node, 0, float(base**node)) for node in range(1, whole("leaves", leaves, 1, most) + 1))
+    return replace(against_laziness(leaves, root_cost), beats=beats, name="against-scale")
+
+
+def against_stale_rates(leaves: int, rounds: int = 200, silence: float = 1e6) -> Pattern:
+    """Unit costs, one early request, and a long silence. Each round then has a due request at the root and a
+    far one at every leaf. By its rates so far, a policy expects no more, and sends every leaf every time."""
+    nodes = range(1, whole("leaves", leaves, 1, MAX_NODES - 1) + 1)
+    beats = Beat(0, 0, 0), *(Beat(node, 0, 0, far=True) for node in nodes)
+    star = Pattern((-1, *[0] * leaves), (1,) * (leaves + 1), beats, 1, rounds, "against-stale-rates")
+    return replace(star, lead_in=beats[:1], lead_rounds=1, silence=positive("silence", silence, or_zero=True))
+
+
+def _draw(rng: Rng, low: int, high: int) -> int:
+    return low + int(rng.bit_generator.random_raw()) % (high - low + 1)
+
+
+def any_of_six(rng: Rng) -> Instance:
+    """One of all six families. Each gap in time is stretched at random, so that no two episodes are alike."""
+    draw = partial(_draw, rng)
+    match draw(0, 5):
+        case 0:
+            even = against_scale(draw(8, 63), draw(100, 2000), draw(2, 8)).sample()
+        case 1:
+            even = against_stale_rates(draw(8, 63), draw(20, 100), 10 ** draw(4, 8)).sample()
+        case _:
+            even = any_family(rng)
+    requests = _with_gaps(even.table.copy(), lambda count: 1 + np.floor(uniform(rng, count) * 1024) / 1024)
+    return Instance(even.tree, requests, even.name)
+
+
 def any_family(rng: Rng) -> Instance:
-    """One of the four families, on up to 64 nodes."""
-
-    def draw(low: int, high: int) -> int:
-        return low + int(rng.bit_generator.random_raw()) % (high - low + 1)
-
+    """One of the first four families, on up to 64 nodes."""
+    draw = partial(_draw, rng)
     match draw(0, 3):
         case 0:
             return against_eagerness(draw(2, 10), draw(10, 50)).sample()

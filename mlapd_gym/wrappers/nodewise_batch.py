@@ -74,7 +74,7 @@ class NodewiseVectorEnv(MLAPDVectorEnv, VectorEnv):  # skrl looks for Gymnasium 
         if len(rows := self._unposed.nonzero()[0]):
             self._questions.pose(rows, self._episodes.simulator.observe_all(rows))
             self._unposed[rows] = False
-        return self._questions.shown()
+        return self._questions.shown_all()
 
     def _observe_row(self, row: int) -> np.ndarray:
         return self._observe()[row].copy()

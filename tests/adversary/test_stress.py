@@ -1,9 +1,10 @@
 import pytest
 
-from mlapd_baselines import Double, Noadd, Waterfall
+from mlapd_baselines import Double, Forecast, Noadd, ServeAll, Waterfall
 from mlapd_gym import Episode, InputError, Optimum, run, solve
 from mlapd_gym.adversary import search
 from mlapd_gym.evaluation import stress
+from mlapd_gym.simulation import Situation, counts
 from mlapd_gym.workloads import against_laziness
 
 
@@ -54,7 +55,8 @@ def test_a_gain_made_while_shrinking_is_kept(monkeypatch):
     ratios = {13: 2.0, 12: 6.0} | {nodes: 2 + nodes / 10 for nodes in range(12)}
     monkeypatch.setattr(search, "_families", lambda *_: [start])
     monkeypatch.setattr(search, "STARTS", 1)
-    monkeypatch.setattr(search.Search, "climb", lambda self, current: self.score(current.pattern))
+    monkeypatch.setattr(search.Search, "try_pasts", lambda *_: [])
+    monkeypatch.setattr(search.Search, "climb", lambda self, current, in_time: self.score(current.pattern))
     monkeypatch.setattr(search, "run", lambda policy, instance: Episode(ratios[len(instance.tree)], ()))
     monkeypatch.setattr(search, "solve", lambda instance, seconds: Optimum(1.0, 1.0, True, ()))
     worst = stress(Noadd(), 2, evaluations=200, progress=lambda share, ratio: seen.append(ratio))
@@ -68,3 +70,41 @@ def test_what_is_returned_is_within_a_thousandth_of_the_best_seen(seed):
         Double(), 3, evaluations=300, seed=seed, max_nodes=9, progress=lambda _, ratio: seen.append(ratio)
     )
     assert worst.ratio >= 0.999 * max(seen)
+
+
+class Turncoat(Waterfall):
+    """Plays Waterfall until a condition holds, and then another policy."""
+
+    def __init__(self, condition, then):
+        super().__init__()
+        self.condition, self.then = condition, then
+
+    def reset(self):
+        super().reset()
+        self.turned = False
+
+    def act(self, observation):
+        self.turned = self.turned or self.condition(observation)
+        return self.then.act(observation) if self.turned else super().act(observation)
+
+
+@pytest.mark.parametrize(
+    ("condition", "then"),
+    [
+        (lambda seen: counts(seen["services"]).max() > 300, Noadd()),
+        (lambda seen: seen["elapsed"][0] > 0.9999, Noadd()),
+        (
+            lambda seen: (
+                max((slack := Situation(seen).slack).values()) > 1e5 * Situation(seen).elapsed > 0 and slack
+            ),
+            ServeAll(),
+        ),
+    ],
+    ids=["a long run-up", "a long silence", "a far deadline"],
+)
+def test_a_flaw_that_only_some_past_brings_out_is_found(condition, then):
+    assert stress(Turncoat(condition, then), 2, evaluations=700, max_nodes=16).ratio > 4
+
+
+def test_forecast_is_misled_from_random_starts():
+    assert stress(Forecast(), 2, evaluations=500, max_nodes=16, families=False).ratio > 8

@@ -131,3 +131,23 @@ def test_a_rule_without_memory_acts_on_a_batch(make):
     batch, _ = gym.make_vec("MLAPD-Random-v0", 4).reset(seed=0)
     rows = [make().act({key: value[row] for key, value in batch.items()}) for row in range(4)]
     assert np.array_equal(make().act(batch), rows)
+
+
+def test_a_change_of_time_that_keeps_the_order_changes_neither_opt_nor_the_papers_algorithms():
+    for seed in range(150):
+        instance, rng = awkward(seed, nodes=12, requests=40, span=25), np.random.default_rng(seed)
+        old = np.unique([instance.table["arrival"], instance.table["deadline"]])
+        new = dict(
+            zip(
+                old,
+                np.sort(rng.choice([-1, 1], len(old)) * 10 ** rng.uniform(-30, 60, len(old))),
+                strict=True,
+            )
+        )
+        warped = Instance(
+            instance.tree, [(node, new[start], new[end]) for node, start, end in instance.requests]
+        )
+        assert solve(warped).cost == solve(instance).cost
+        for policy in (make() for make in PAPER.values()):
+            expected = tuple((new[time], nodes) for time, nodes in run(policy, instance).schedule)
+            assert run(policy, warped).schedule == expected

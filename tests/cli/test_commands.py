@@ -168,13 +168,13 @@ def test_the_boston_log_imports_to_its_known_costs(mlapd, boston):
 def test_several_targets_end_with_one_table(mlapd):
     out = mlapd("compare", "MLAPD-JRP-v0", "MLAPD-Path-Nodewise-v0", "--episodes=2", "--policy=all")[1]
     lines = out.partition("All targets")[2].strip().splitlines()
-    assert [line.split()[0] for line in lines[2:-2]] == [*names.POLICIES, "shielded:pretrained"]
+    assert [line.split()[0] for line in lines[2:-2]] == names.ALL
     assert out.count("^") >= 4
 
 
 def test_list_and_version_and_short_help(mlapd):
     listed = mlapd("list")[1].split()
-    assert {*PRESETS, *suite.SUITES, *names.POLICIES} <= set(listed)
+    assert {*PRESETS, *suite.SUITES, *names.SHIPPED} <= set(listed)
     assert mlapd("--version")[:2] == (0, f"mlapd-gym {__version__}\n")
     assert f"version: {__version__}\n" in (Path(__file__).parents[2] / "CITATION.cff").read_text()
     assert mlapd("compare", "-h") == mlapd("compare", "--help")

@@ -14,7 +14,7 @@ from mlapd_gym import InputError, Instance, Tree, run, solve
 from mlapd_gym.workloads import PRESETS
 from support import Coin, awkward, case, play, same, scaled, through_env
 
-IDS = [name.replace("-v0", kind) for name in ("MLAPD-v0", *PRESETS) for kind in ("-v0", "-Nodewise-v0")]
+IDS = [name.replace("-v", kind) for name in ("MLAPD-v0", *PRESETS) for kind in ("-v", "-Nodewise-v")]
 
 
 @pytest.mark.parametrize("env_id", IDS)
@@ -23,6 +23,7 @@ def test_both_checkers_pass_without_a_warning(env_id):
 
     with warnings.catch_warnings():
         warnings.simplefilter("error")
+        warnings.filterwarnings("ignore", ".*MLAPD-Hard.* is out of date")  # Gymnasium's, as there is a v1.
         check_env(gym.make(env_id).unwrapped)
         check_for_sb3(gym.make(env_id))
 

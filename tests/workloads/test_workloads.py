@@ -5,8 +5,10 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from mlapd_baselines import Double, Noadd, Waterfall
+from mlapd_agents import pretrained
+from mlapd_baselines import Double, Forecast, Noadd, Waterfall
 from mlapd_gym import InputError, Workload, run, solve, workloads
+from mlapd_gym.evaluation import suite
 from mlapd_gym.jit import kernel
 from mlapd_gym.workloads import PRESETS, draws, flat, generator, levels, steady
 
@@ -110,3 +112,40 @@ def test_office_windows_skip_nights_and_weekends():
         generator(0), np.array([friday_at_four, saturday])
     )
     assert deadlines.tolist() == [168 + 10, 168 + 11]
+
+
+def test_two_families_defeat_the_policies_that_trust_their_rates():
+    def ratios(instance):
+        policies = Waterfall(), Forecast(), pretrained("v2")
+        return [run(policy, instance).cost / solve(instance).cost for policy in policies]
+
+    assert ratios(workloads.against_scale(60).sample()) == pytest.approx([1, 53.8, 1], abs=0.05)
+    assert ratios(workloads.against_stale_rates(60).sample()) == pytest.approx([1.77, 46.8, 46.8], abs=0.06)
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+def test_5000_resets_meet_no_episode_of_any_suite_but_the_first_hard_one(preset):
+    env, drawn = gym.make(preset, opt="off").unwrapped, set()
+    for episode in range(5000):
+        env.reset(seed=None if episode % 50 else episode // 50)
+        drawn.add(env.instance.digest)
+    met = {name for name in suite.SUITES for rows in suite.stored(name).values() if drawn & dict(rows).keys()}
+    assert met == ({"hard-v1"} if preset == "MLAPD-Hard-v0" else set())
+
+
+def test_the_clock_parts_do_what_they_say():
+    base = PRESETS["MLAPD-Mixed-v0"]
+    plain, old = base.sample(3).table, workloads.with_backlog(base, age=10).sample(3).table
+    span, gaps = np.ptp(plain["arrival"]), np.diff(plain["arrival"])
+    assert (old[1:].tolist(), 5 <= (old["arrival"][1] - old["arrival"][0]) / span <= 10) == (
+        plain.tolist(),
+        True,
+    )
+    shut = workloads.with_shutdown(base, 3).sample(3).table
+    assert np.sort(np.diff(shut["arrival"]) - gaps)[-2:] == pytest.approx([0, 3 * span], abs=1e-9)
+    assert shut["deadline"] - shut["arrival"] == pytest.approx(plain["deadline"] - plain["arrival"])
+    paced = workloads.with_pace(base, 10).sample(3)
+    assert (np.diff(paced.table["arrival"]) / gaps)[[0, -1]] == pytest.approx([10, 1])
+    assert solve(paced).cost == solve(base.sample(3)).cost
+    with pytest.raises(InputError, match="needs a workload"):
+        workloads.with_pace("MLAPD-Mixed-v0")

@@ -4,8 +4,10 @@ import pytest
 from gymnasium.vector import AutoresetMode
 
 from mlapd_agents import NodewisePolicy
+from mlapd_baselines import Forecast
 from mlapd_gym import InputError, Instance, Tree, run, solve
 from mlapd_gym.features import COLUMNS
+from mlapd_gym.workloads import PRESETS
 from support import awkward, case, pair, step_alike
 
 SLACK = list(COLUMNS).index("slack")
@@ -16,7 +18,7 @@ def played(instance, choose, **options):
     env = gym.make("MLAPD-Nodewise-v0", instances=[instance], **options).unwrapped
     (observation, _), seen, total, over = env.reset(), [], 0.0, False
     while not over:
-        seen.append((env._whole.time, observation.tolist()))
+        seen.append((env.time, observation.tolist()))
         observation, reward, over, _, info = env.step(choose(env, observation))
         total += reward
     return seen, total, info
@@ -31,7 +33,7 @@ def test_the_optimum_replays_at_ratio_one():
         best = dict(solve(instance).schedule)
 
         def choose(env, _, best=best):
-            return env._split._questions._node[0] in best.get(env._whole.time, ())
+            return env.node in best.get(env.time, ())
 
         assert played(instance, choose)[2]["competitive_ratio"] == 1
 
@@ -43,7 +45,7 @@ def test_only_open_choices_are_asked_and_from_the_root_down():
         asked = []
         played(
             instance,
-            lambda env, _, asked=asked, answer=answer: asked.append(env._split._questions._node[0]) or answer,
+            lambda env, _, asked=asked, answer=answer: asked.append(env.node) or answer,
         )
         assert asked == expected
 
@@ -103,3 +105,19 @@ def test_a_bad_answer_is_refused():
     env.reset()
     with pytest.raises(InputError, match="0 or 1"):
         env.step(2)
+
+
+def test_a_policy_is_imitated_from_the_node_and_the_whole_observation():
+    for instance in (awkward(seed, nodes=10, requests=30) for seed in range(40)):
+        info = played(
+            instance, lambda env, _: env.node is None or Forecast().act(env.whole_observation)[env.node]
+        )[2]
+        assert info["cost"] == run(Forecast(), instance).cost
+
+
+def test_the_third_features_can_be_asked_for():
+    assert step_alike(*pair("MLAPD-Backlog-Nodewise-v0", 2, "SameStep", features=3, opt="off"), 50)[0] == 0
+    policy = NodewisePolicy(lambda features: features[:, 69] + features[:, SLACK] < -0.3, features=3)
+    instance = PRESETS["MLAPD-Backlog-v0"].sample(0)
+    info = played(instance, lambda _, features: features[69] + features[SLACK] < -0.3, features=3)[2]
+    assert run(policy, instance).cost == info["cost"]

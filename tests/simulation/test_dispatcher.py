@@ -1,0 +1,78 @@
+import copy
+import math
+import pickle
+import random
+from datetime import datetime
+
+import pytest
+
+from mlapd_baselines import Noadd, Waterfall
+from mlapd_gym import Dispatcher, InputError, Tree, run, solve_online
+from mlapd_gym.cli import names
+from mlapd_gym.workloads import PRESETS, Ticks
+from support import awkward
+
+TREE = Tree([-1, 0, 0], [5, 1, 3], ["depot", "a", "b"])
+
+
+def dispatched(policy, instance, rng):
+    """Ties come in any order, the clock moves at random, and the dispatcher is copied along the way."""
+    live, sent = Dispatcher(instance.tree, policy), []
+    requests = sorted(instance.requests, key=lambda request: (request.arrival, rng.random()))
+    for request, following in zip(
+        requests, [*(each.arrival for each in requests[1:]), math.inf], strict=True
+    ):
+        live.add(instance.tree.ids[request.node] if rng.random() < 0.5 else request.node, *request[1:])
+        if request.arrival < following and rng.random() < 0.5:
+            sent += live.advance(request.arrival)
+        while rng.random() < 0.7 and (due := live.next_due) is not None and due < following:
+            (service,) = live.advance(due)
+            sent.append(service)
+        if rng.random() < 0.05:
+            live = pickle.loads(pickle.dumps(live))
+    sent += live.advance(math.inf)
+    assert live.next_due is None
+    return tuple(sent), live.cost
+
+
+@pytest.mark.parametrize("name", [*names.ALL, "pretrained:v1", "guarded:forecast", "shielded:guarded:noadd"])
+def test_a_dispatcher_sends_the_schedule_of_run(name):
+    instances = [awkward(seed, nodes=10, requests=40, span=20) for seed in range(40)]
+    for seed, instance in enumerate([*instances, PRESETS["MLAPD-Orders-v0"].sample(0)]):
+        episode = run(policy := names.policy(name), instance)
+        assert dispatched(policy, instance, random.Random(seed)) == (episode.schedule, episode.cost)
+
+
+def test_it_sends_that_of_the_best_online_policy_too():
+    workload = Ticks(TREE, {1: {0: 0.2, 2: 0.2}, 2: {4: 0.5}}, 60)
+    policy, instance = solve_online(workload).policy, workload.sample(0)
+    assert dispatched(policy, instance, random.Random(0))[0] == run(policy, instance).schedule
+
+
+@pytest.mark.parametrize(
+    ("request_", "cause"),
+    [
+        (("a", 3, 9), "in the past"),
+        (("a", 4, 9), "before the last one"),
+        (("c", 6, 9), "unknown node 'c'"),
+        ((3, 6, 9), "index"),
+        (("a", 6, 5), "before the arrival"),
+        (("a", 6, math.nan), "finite"),
+    ],
+)
+def test_a_bad_request_is_refused_and_changes_nothing(request_, cause):
+    live = Dispatcher(TREE, Waterfall())
+    live.add("b", 5, 8)
+    live.advance(3)
+    with pytest.raises(InputError, match=cause):
+        live.add(*request_)
+    with pytest.raises(InputError, match="cannot go back"):
+        live.advance(2)
+    assert (live.next_due, live.advance(99)) == (8, [(8, (0, 2))])
+
+
+def test_a_copy_goes_its_own_way_and_a_service_shows_names_and_dates():
+    live = Dispatcher(TREE, Noadd())
+    live.add("a", datetime(2025, 3, 1), datetime(2025, 3, 2, 9))
+    (service,) = copy.copy(live).advance(datetime(2025, 4, 1))
+    assert (service.describe(TREE), live.next_due) == ("2025-03-02 09:00:00 UTC: depot, a", service.time)
