@@ -1,6 +1,7 @@
 """What Double and Waterfall share: the tree as observed, exact costs, and the rule for ties."""
 
 from abc import abstractmethod
+from collections import deque
 
 import numpy as np
 
@@ -41,17 +42,30 @@ class PaperAlgorithm(BasePolicy):
         if not (self._started and observation["real"][0] == 1 and np.count_nonzero(observation["services"])):
             see(observation)  # Refuses one that a wrapper has changed.
             self.start(observation)
-        active, sent = by_deadline(observation), set[int]()
+        active, self._sent = by_deadline(observation), set[int]()
+        self.queue_up(active)
         for due in active[: np.count_nonzero(observation["due"])]:
-            if due not in sent:
-                sent |= self.service(due, [node for node in active if node not in sent])
+            if due not in self._sent:
+                self._sent |= self.service(due)
         action = np.zeros(len(self.parent), np.int8)
-        action[list(sent)] = 1
+        action[list(self._sent)] = 1
         return action
 
     @abstractmethod
-    def service(self, due: int, active: list[int]) -> set[int]:
-        """The subtree for one due request, given the active ones by deadline."""
+    def queue_up(self, active: list[int]) -> None:
+        """Take in a due event's active requests, by deadline."""
+
+    @abstractmethod
+    def service(self, due: int) -> set[int]:
+        """The subtree for one due request."""
+
+    def most_urgent(self, requests: deque[int], service: set[int]) -> int | None:
+        """The first of `requests` that is still unserved. Those before it are dropped."""
+        while requests:
+            if requests[0] not in service and requests[0] not in self._sent:
+                return requests[0]
+            requests.popleft()
+        return None
 
     def path(self, node: int, service: set[int]) -> list[int]:
         """The nodes that `service` lacks to reach `node`, top down."""

@@ -1,11 +1,12 @@
 """Waterfall: D-competitive on every tree."""
 
-from collections import defaultdict, deque
+from collections import Counter, defaultdict, deque
 from typing import NamedTuple
 
 import numpy as np
 
 from mlapd_baselines.paper import PaperAlgorithm
+from mlapd_baselines.prices import Prices
 from mlapd_gym.simulation import Observation
 
 
@@ -29,15 +30,15 @@ class Waterfall(PaperAlgorithm):
     def __init__(self, trace: bool = False):
         self.tracing = trace
         self.trace: list[list[Fall]] = []
-        self.price: list[int] = []
+        self._prices, self._path = Prices([]), list[int]()
 
     @property
     def prices(self) -> list[float]:
-        return [price / self.one for price in self.price]
+        return [price / self.one for price in self._prices.each()]
 
     def start(self, observation: Observation) -> None:
         super().start(observation)
-        self.price, self.trace = self.cost.copy(), []
+        self._prices, self.trace, self._chain = Prices(self.cost), [], _chains(self.parent)
 
     def act(self, observation: Observation) -> np.ndarray:
         self._falls: list[Fall] = []
@@ -46,44 +47,58 @@ class Waterfall(PaperAlgorithm):
             self.trace.append(self._falls)
         return action
 
-    def service(self, due: int, active: list[int]) -> set[int]:
-        below = defaultdict(list)  # The active requests in each node's subtree, by deadline.
+    def queue_up(self, active: list[int]) -> None:
+        """List the active requests below each node, by deadline. A chain of only children shares a list."""
+        self._below, chain, parent = defaultdict[int, deque[int]](deque), self._chain, self.parent
         for request in active:
             node = request
-            while (node := self.parent[node]) >= 0:
-                below[node].append(request)
+            while node >= 0:
+                self._below[chain[node]].append(request)
+                node = parent[chain[node]]
+
+    def service(self, due: int) -> set[int]:
         service: set[int] = set()
         queue = deque(self.buy(self.path(due, service), service))
         while queue:
-            node = queue.popleft()
-            queue += self.fall(node, below[node], service)
+            queue += self.fall(queue.popleft(), service)
         return service
 
-    def fall(self, node: int, requests: list[int], service: set[int]) -> list[int]:
-        budget, bought, investments = self.cost[node], [], {}
-        for request in requests:
-            if request in service:
-                continue
-            path = self.path(request, service)
-            price = sum(self.price[member] for member in path)
+    def fall(self, node: int, service: set[int]) -> list[int]:
+        budget, bought, invested = self.cost[node], [], []
+        requests = self._below[self._chain[node]]
+        while (request := self.most_urgent(requests, service)) is not None:
+            if not self._path or self._path[-1] != request:
+                self._path = self.path(request, service)
+            price = self._prices.of(path := self._path)
             if self.exceeds(price, budget, self.cost[node]):  # Overflow.
-                for member in path:
-                    investments[member] = self.price[member] * budget // price
-                    self.price[member] -= investments[member]
+                invested = [(member, self._prices.each()[member]) for member in path] if self.tracing else []
+                self._prices.invest(path, budget)
                 break
             budget = max(budget - price, 0)
             bought += self.buy(path, service)
         if self.tracing:
-            self._record(node, bought, investments)
+            self._record(node, bought, invested)
         return bought
 
     def buy(self, path: list[int], service: set[int]) -> list[int]:
-        for member in path:
-            self.price[member] = self.cost[member]
+        self._prices.reset(path)
         service.update(path)
+        self._path = []  # The last missing path that was asked for, while the service is the same.
         return path
 
-    def _record(self, node: int, bought: list[int], investments: dict[int, int]) -> None:
-        invested = {member: amount / self.one for member, amount in investments.items() if amount}
-        prices = {member: self.price[member] / self.one for member in invested}
+    def _record(self, node: int, bought: list[int], before: list[tuple[int, int]]) -> None:
+        now = self._prices.each()
+        invested = {member: (old - now[member]) / self.one for member, old in before if old != now[member]}
+        prices = {member: now[member] / self.one for member in invested}
         self._falls.append(Fall(node, self.cost[node] / self.one, tuple(bought), invested, prices))
+
+
+def _chains(parent: list[int]) -> list[int]:
+    """For each node, the highest ancestor that reaches it through only children; or the node itself."""
+    children = Counter(parent)
+    top = np.array(
+        [above if above >= 0 and children[above] == 1 else node for node, above in enumerate(parent)]
+    )
+    while ((further := top[top]) != top).any():
+        top = further
+    return top.tolist()

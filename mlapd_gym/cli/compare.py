@@ -1,5 +1,6 @@
 """`mlapd compare`"""
 
+import os
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -12,9 +13,12 @@ from mlapd_gym.cli.terminal import progress_bar, show_table
 from mlapd_gym.errors import InputError
 from mlapd_gym.evaluation import compare
 from mlapd_gym.evaluation.overview import Overview
+from mlapd_gym.evaluation.suite import SUITES
 from mlapd_gym.report.tables import notes, tables
 from mlapd_gym.text import printable
 from mlapd_gym.workloads import CORE_PRESETS
+
+MOST_JOBS = 16  # By default. Each takes a second to start, and 200 MiB.
 
 
 def command(
@@ -38,7 +42,9 @@ def command(
     ] = None,
     seed: Annotated[int, Option(help="Episode i of an env ID is that of reset(seed=SEED + i).")] = 0,
     time_limit: Annotated[float, Option(help="Seconds for each instance's optimum.")] = 60.0,
-    jobs: Annotated[int, Option(help="Local processes.")] = 1,
+    jobs: Annotated[
+        int | None, Option(help="Local processes. Default: all cores for shipped policies on suites; else 1.")
+    ] = None,
     scheduler: Annotated[str | None, Option(help="A Dask scheduler's address.")] = None,
     out: Annotated[
         Path | None, Option(help="A folder for the results and the report. A run there is resumed.")
@@ -61,7 +67,7 @@ def command(
             against=against,
             show_seeds=rivals,
             unseen=unseen,
-            jobs=jobs,
+            jobs=jobs if jobs is not None else 1 if scheduler or episodes else _default_jobs(chosen, targets),
             scheduler=scheduler,
             out=out,
             progress=update,
@@ -80,6 +86,16 @@ def command(
     if out:
         print(f"Report: {printable(str(out / 'report.html'))}", file=sys.stderr)
     raise typer.Exit(1 if comparison.failures else 0)
+
+
+def _default_jobs(policies: list[str], targets: list[str] | None) -> int:
+    """A user's policy may not run in another process, and a solver that shares the machine may prove less
+    within its time limit. A suite's optima are stored."""
+    if not (targets and set(targets) <= SUITES.keys() and all(map(names.is_shipped, policies))):
+        return 1
+    return min(
+        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1, MOST_JOBS
+    )
 
 
 def _show_overview(table: Overview) -> None:

@@ -58,6 +58,10 @@ def expanded(chosen: list[str] | None) -> list[str]:
     ]
 
 
+def is_shipped(name: str) -> bool:
+    return re.sub(r"^((shielded|guarded):([\d.]+:)?)*|:(v\d+|[\d.]+)$", "", name) in SHIPPED
+
+
 def entrant(name: str) -> Entrant:
     """A policy, or a user's function that makes one."""
     head, _, rest = name.partition(":")

@@ -141,27 +141,29 @@ class Episodes:
             return {"cost": cost}
         instance = self.instance(row)
         if self.opt == "bound":
-            bound = lower_bound(instance)
-            return score(cost, cost, bound, cost <= bound)
+            return score(cost, cost, lower_bound(instance))
         best = self._optima.get(instance.digest) or solve(instance, self.time_limit)
         if isinstance(self.source, Replay):
             self._optima[instance.digest] = best
-        return score(cost, best.cost, best.lower_bound, best.exact)
+        return score(cost, min(cost, best.cost), best.lower_bound)
 
     def blank_info(self) -> dict[str, Any]:
         """Every key that an info can have, with the value that stands for "not yet"."""
         scores = (
-            {"cost": 0.0} if self.opt == "off" else score(0.0, 0.0, 0.0, False) | {"competitive_ratio": 0.0}
+            {"cost": 0.0}
+            if self.opt == "off"
+            else score(0.0, 0.0, 0.0) | {"opt_exact": False, "competitive_ratio": 0.0}
         )
         return {"service": np.zeros(self.simulator.shape[1], bool), **scores, "scored": False}
 
 
-def score(cost: float, opt_cost: float, bound: float, exact: bool) -> dict[str, Any]:
+def score(cost: float, opt_cost: float, bound: float) -> dict[str, Any]:
+    """`opt_cost` is that of the best schedule known, the played ones among them."""
     return {
         "cost": cost,
         "opt_cost": opt_cost,
         "opt_lower_bound": bound,
-        "opt_exact": exact,
+        "opt_exact": opt_cost <= bound,
         "competitive_ratio": competitive_ratio(cost, bound),
     }
 

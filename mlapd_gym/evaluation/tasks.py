@@ -1,6 +1,7 @@
 """The unit of work: a few instances, each solved once and played by every policy."""
 
 import copy
+import math
 import traceback
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
@@ -74,9 +75,13 @@ def perform(entrants: Mapping[str, Entrant], time_limit: float | None, task: Tas
     for at, case in enumerate(task.cases):
         if case.optimum is None:
             best = solve(case.instance, time_limit)
-            optimum = best.cost, best.lower_bound, best.exact
+            played = (own[at] for own in outcomes.values())
+            optimum = (
+                min(best.cost, *(each for each in played if not isinstance(each, dict)), math.inf),
+                best.lower_bound,
+            )
         else:
-            optimum = case.optimum, case.optimum, True
+            optimum = case.optimum, case.optimum
         for name in entrants:
             row, outcome = {"target": task.target, "instance": case.name, "policy": name}, outcomes[name][at]
             if isinstance(outcome, dict):

@@ -86,8 +86,9 @@ def _solve_piece(problem: Problem, seconds: float) -> Outcome:
         return optimise(problem, math.inf)
     deadline, size = time.monotonic() + seconds, program_size(problem)
     outcomes = []
-    if seconds > 0 and size <= SIZE_A_SECOND * (seconds + 1):
-        outcomes.append(optimise(problem, deadline - 0.2 * seconds))
+    if seconds > 0 and size <= 4 * SIZE_A_SECOND * (seconds + 1):
+        spare = 0.2 if size <= SIZE_A_SECOND * (seconds + 1) else 0.7  # A larger one must soon be relaxed.
+        outcomes.append(optimise(problem, deadline - 0.2 * seconds, deadline - spare * seconds))
         if outcomes[0].proven:
             return outcomes[0]
     start = greedy(problem)
