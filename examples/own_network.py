@@ -84,5 +84,5 @@ if __name__ == "__main__":
     for steps in train(network, int(sys.argv[1]) if sys.argv[1:] else 300_000):
         print(f"{steps:,} steps", end="\r", file=sys.stderr)
 
-    for row in compare({"own": network, "waterfall": Waterfall()}, [ENV], episodes=30).summary:
+    for row in compare({"own": network, "waterfall": Waterfall()}, [ENV], episodes=30, unseen=True).summary:
         print(f"{row['policy']}: mean ratio {row['mean_ratio']:.3f}")

@@ -1,6 +1,6 @@
 """Write a policy, play it through the env, and compare it with Waterfall.
 
-From this folder, `mlapd compare --policy own_policy:Thrifty --policy waterfall` does the comparison too.
+From this folder, `mlapd compare --unseen --policy own_policy:Thrifty --policy waterfall` compares them too.
 """
 
 import gymnasium as gym
@@ -29,5 +29,5 @@ if __name__ == "__main__":
         observation, reward, over, _, info = env.step(policy.act(observation))
     print(f"one episode: cost {info['cost']:.0f}, ratio {info['competitive_ratio']:.3f}")
 
-    for row in compare({"thrifty": policy, "waterfall": Waterfall()}, ["MLAPD-JRP-v0"]).summary:
+    for row in compare({"thrifty": policy, "waterfall": Waterfall()}, ["MLAPD-JRP-v0"], unseen=True).summary:
         print(f"{row['policy']}: mean ratio {row['mean_ratio']:.3f}")

@@ -22,5 +22,7 @@ workload = Workload(levels(4, 3), dear_root, due_on_the_hour)
 
 if __name__ == "__main__":
     print(gym.make("MLAPD-v0", workload=workload).action_space)
-    for row in compare({"double": Double(), "waterfall": Waterfall()}, {"hourly": workload}).summary:
+    for row in compare(
+        {"double": Double(), "waterfall": Waterfall()}, {"hourly": workload}, unseen=True
+    ).summary:
         print(f"{row['policy']}: mean ratio {row['mean_ratio']:.3f}")

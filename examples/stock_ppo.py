@@ -17,6 +17,6 @@ if __name__ == "__main__":
     model.learn(int(sys.argv[1]) if sys.argv[1:] else 1_000_000)
 
     for row in compare(
-        {"ppo": SB3Policy(model), "waterfall": Waterfall()}, ["MLAPD-Mixed-v0"], episodes=30
+        {"ppo": SB3Policy(model), "waterfall": Waterfall()}, ["MLAPD-Mixed-v0"], episodes=30, unseen=True
     ).summary:
         print(f"{row['policy']}: mean ratio {row['mean_ratio']:.3f}")

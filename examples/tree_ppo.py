@@ -26,6 +26,6 @@ if __name__ == "__main__":
     model.learn(int(sys.argv[1]) if sys.argv[1:] else 300_000)
 
     for row in compare(
-        {"tree": model.policy.export(), "waterfall": Waterfall()}, ["MLAPD-Path-v0"], episodes=30
+        {"tree": model.policy.export(), "waterfall": Waterfall()}, ["MLAPD-Path-v0"], episodes=30, unseen=True
     ).summary:
         print(f"{row['policy']}: mean ratio {row['mean_ratio']:.3f}")

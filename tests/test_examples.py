@@ -1,11 +1,16 @@
 import ast
 import json
 import re
+import runpy
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+
+from mlapd_gym import Instance, run
+from mlapd_gym.evaluation import compare
+from mlapd_gym.workloads import PRESETS
 
 ROOT = Path(__file__).parents[1]
 
@@ -20,11 +25,31 @@ def test_an_example_prints_two_plausible_ratios(tmp_path, name):
     assert [1 < float(ratio) < 3 for ratio in ratios] == [True, True]
 
 
+def test_the_regrets_example_lists_decisions_that_differ_from_the_best(tmp_path):
+    text = output(tmp_path, ROOT / "examples" / "regrets.py", "4096")
+    assert [sent != best for sent, best in re.findall(r"sent (.*), best (.*), regret", text)] == [True] * 5
+
+
+def test_the_planner_plays_under_compare_and_no_later_arrival_changes_a_choice():
+    planner, whole = (
+        runpy.run_path(str(ROOT / "examples" / "planner.py"))["Planner"](),
+        PRESETS["MLAPD-JRP-v0"].sample(0),
+    )
+    short, long = (Instance(whole.tree, whole.requests[:count]) for count in (25, 40))
+    assert not compare({"planner": planner}, [short]).failures
+    one, other = (
+        [each for each in run(planner, it).schedule if each.time < whole.requests[25].arrival]
+        for it in (short, long)
+    )
+    assert one == other != []
+
+
 def test_the_tutorial_beats_waterfall_on_the_later_weeks_with_the_commands_in_the_docs(tmp_path):
     text = output(tmp_path, ROOT / "examples" / "tutorial.py", "work", "40000")
     ratios = dict(re.findall(r"^(mine|waterfall) +(\d\.\d+)", text, re.MULTILINE))
     assert float(ratios["mine"]) < float(ratios["waterfall"])
     assert "later: 5 episodes" in text
+    assert re.search(r"% saved\.\nNext trip: 2025-05-2\d .* UTC: root, ", text)
     assert (tmp_path / "work" / "week.png").read_bytes().startswith(b"\x89PNG")
     page = " ".join((ROOT / "docs" / "tutorial.md").read_text().replace("\\\n", "").split())
     assert all(
@@ -51,7 +76,11 @@ def test_the_notebook_runs_and_each_result_shows_itself_briefly(tmp_path, monkey
     tables = [value._repr_html_() for value in shown if not hasattr(value, "savefig")]
     pictures = [value._repr_png_()[:4] for value in shown if hasattr(value, "savefig")]
     assert (pictures, [len(table) < 1500 for table in tables]) == ([b"\x89PNG"] * 4, [True] * 4)
-    assert "cost 17 in 2 services" in tables[1]
+    assert ("cost 17 in 2 services" in tables[1], "depot, a, b" in tables[1], "&#x27;" in tables[0]) == (
+        True,
+        True,
+        False,
+    )
     assert "cost 14 in 2 services, proven" in tables[2]
     assert ("<td>mine</td>" in tables[3], len(repr(names["result"])) < 100) == (True, True)
 

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch.nn.functional import logsigmoid
 
-from mlapd_agents import passes
+from mlapd_agents import sweeps
 from mlapd_agents.network import Backend, best_subtrees
 from mlapd_gym import InputError
 from mlapd_gym.features import Forest, forest
@@ -37,13 +37,13 @@ class Sweep(torch.autograd.Function):
 class Pooled(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, scores: torch.Tensor, above: np.ndarray) -> torch.Tensor:
-        logits = torch.from_numpy(passes.pooled(to_numpy(scores), above, True)).to(scores.device)
+        logits = torch.from_numpy(sweeps.pooled(to_numpy(scores), above, True)).to(scores.device)
         ctx.above, ctx.slope = above, to_numpy(logits.sigmoid())
         return logits
 
     @staticmethod
     def backward(ctx: Any, grad: torch.Tensor) -> tuple[torch.Tensor, None]:
-        summed = passes.sum_down(to_numpy(grad[:, None]), ctx.above, ctx.slope)
+        summed = sweeps.sum_down(to_numpy(grad[:, None]), ctx.above, ctx.slope)
         return torch.from_numpy(summed[:, 0]).to(grad.device), None
 
 
@@ -52,8 +52,8 @@ TORCH = Backend(
     affine=torch.addmm,
     relu=torch.relu_,
     join=torch.cat,
-    sum_up=partial(Sweep.apply, passes.sum_up, passes.sum_down),
-    sum_down=partial(Sweep.apply, passes.sum_down, passes.sum_up),
+    sum_up=partial(Sweep.apply, sweeps.sum_up, sweeps.sum_down),
+    sum_down=partial(Sweep.apply, sweeps.sum_down, sweeps.sum_up),
 )
 
 
@@ -79,7 +79,7 @@ class Subtrees:
     def log_prob(self, actions: Any) -> torch.Tensor:
         """Bits on due paths, at nodes that are not live, and below a node that is left out play no part."""
         forest = self.forest
-        chosen = passes.rooted(forest.forced | (to_numpy(actions)[forest.row, forest.node] > 0), forest.above)
+        chosen = sweeps.rooted(forest.forced | (to_numpy(actions)[forest.row, forest.node] > 0), forest.above)
         decided = chosen[forest.above] & ~forest.forced
         return self.per_row(logsigmoid(self.logits * self._tensor(2 * chosen - 1)) * self._tensor(decided))
 
@@ -96,7 +96,7 @@ class Subtrees:
 
     def _actions(self, chosen: np.ndarray) -> torch.Tensor:
         forest, actions = self.forest, np.zeros(self.shape, np.float32)
-        actions[forest.row, forest.node] = passes.rooted(forest.forced | chosen, forest.above)
+        actions[forest.row, forest.node] = sweeps.rooted(forest.forced | chosen, forest.above)
         return self._tensor(actions)
 
     def _tensor(self, values: np.ndarray) -> torch.Tensor:
@@ -104,11 +104,17 @@ class Subtrees:
 
 
 class SubtreeDistribution:
-    """The distribution over services for your own network's `scores`, of shape `[batch, max_nodes]`.
+    """The distribution over services for your own network's scores.
 
     A service is a rooted subtree that holds the due paths, over the nodes with an active request at or below
-    them. Its chance is in proportion to exp(its total score), and the other nodes' scores play no part. The
-    observation may be NumPy or torch. With one that is no batch, `scores` may have shape `[max_nodes]`.
+    them. Its chance is in proportion to exp(its total score), and the other nodes' scores play no part.
+
+    Args:
+        scores: Of shape `[batch, max_nodes]`; or `[max_nodes]`, for an observation that is no batch.
+        observation: The env's own or `NodeMatrix`'s, as NumPy or torch.
+
+    Raises:
+        InputError: The shapes disagree, or a wrapper has changed the observation.
     """
 
     def __init__(self, scores: torch.Tensor, observation: Mapping[str, Any]):

@@ -35,12 +35,23 @@ class Learned(Memoryless):
 
 
 def load_policy(path: PathLike) -> Learned:
-    """The best policy in a training folder. Nothing is unpickled."""
+    """The policy that the training folder at `path` has kept. Nothing is unpickled.
+
+    Raises:
+        InputError: It is no training folder, is damaged, or has a newer version.
+    """
     return Learned(folder.read_weights(Path(path)))
 
 
 def pretrained(release: str = RELEASES[-1]) -> Learned:
-    """The shipped policy: the newest, or a release such as `"v1"`, which never changes."""
+    """The shipped policy.
+
+    Args:
+        release: By default the newest. One such as `"v1"` never changes.
+
+    Raises:
+        InputError: There is no such release.
+    """
     if release not in RELEASES:
         raise unknown("release of the weights", release, RELEASES)
     policy = load_policy(Path(__file__).with_name("shipped") / release)

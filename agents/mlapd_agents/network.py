@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mlapd_agents import passes
+from mlapd_agents import sweeps
 from mlapd_gym.features import Forest
 from mlapd_gym.features.columns import WIDTHS
 
@@ -33,8 +33,8 @@ NUMPY = Backend(
     affine=_affine,
     relu=lambda values: np.maximum(values, 0, out=values),
     join=np.concatenate,
-    sum_up=passes.sum_up,
-    sum_down=passes.sum_down,
+    sum_up=sweeps.sum_up,
+    sum_down=sweeps.sum_down,
 )
 
 
@@ -75,5 +75,5 @@ def score_nodes(weights: Mapping[str, Any], forest: Forest, backend: Backend = N
 
 def best_subtrees(forest: Forest, scores: np.ndarray) -> np.ndarray:
     """Which live nodes are in each row's rooted subtree of greatest total score that holds the due paths."""
-    worth = passes.pooled(np.ascontiguousarray(scores), forest.above, False)
-    return passes.rooted(forest.forced | (worth > 0), forest.above)
+    worth = sweeps.pooled(np.ascontiguousarray(scores), forest.above, False)
+    return sweeps.rooted(forest.forced | (worth > 0), forest.above)

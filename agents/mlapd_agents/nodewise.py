@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mlapd_agents import passes
+from mlapd_agents import sweeps
 from mlapd_baselines.base import BasePolicy
 from mlapd_gym.features import forest
 from mlapd_gym.simulation import Observation
@@ -14,9 +14,14 @@ from mlapd_gym.wrappers.views import VERSION
 
 
 class NodewisePolicy(BasePolicy):
-    """`choose(features)` gets observations of the nodewise env, as the rows of a float32 array, and returns
-    a 0 or a 1 for each. It is asked about all of a due event's nodes at once; or, if it keeps a memory,
-    `one_by_one` and only about those that the env would show. `features` is their version."""
+    """A function of the nodewise env's observations, as a policy for `run` and `compare`.
+
+    Args:
+        choose: It gets observations as the rows of a float32 array, and returns a 0 or a 1 for each.
+        one_by_one: For a function with a memory: ask about one node at a time, and only about those that
+            the env would show. Otherwise it is asked about all of a due event's nodes at once.
+        features: Their version.
+    """
 
     def __init__(
         self, choose: Callable[[np.ndarray], Any], one_by_one: bool = False, features: int = VERSION
@@ -33,5 +38,5 @@ class NodewisePolicy(BasePolicy):
                 )
                 chosen[places] = choices
         action = np.zeros(len(observation["real"]), np.int8)
-        action[live.node] = passes.rooted(chosen, live.above)
+        action[live.node] = sweeps.rooted(chosen, live.above)
         return action

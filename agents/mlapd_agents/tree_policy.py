@@ -19,7 +19,11 @@ from mlapd_gym.simulation import counts
 
 
 class TreePolicy(BasePolicy):
-    """`PPO(TreePolicy, env, gamma=1)`. No weight depends on the tree's size or shape."""
+    """For `PPO(TreePolicy, env, gamma=1)`. No weight depends on the tree's size or shape.
+
+    Its `policy_kwargs` are `width`, that of the network which the nodes share, and `features`, their version.
+    SB3 passes the other arguments.
+    """
 
     def __init__(
         self,

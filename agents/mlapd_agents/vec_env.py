@@ -18,10 +18,15 @@ RECORDED = ("cost", "competitive_ratio")
 
 
 class BatchedVecEnv(VecEnv):
-    """Takes the arguments of `gym.make_vec`, and a `wrapper` such as `mlapd_gym.wrappers.vector.Flat`.
+    """The native batch as an SB3 `VecEnv`. An env's `info` is filled only on its episode's last step, with
+    the `episode` that a `Monitor` would add.
 
-    An env's `info` is filled only on its episode's last step, with the `episode` that a `Monitor` would add.
-    With `instances`, pass `stride=num_envs`, or `evaluate_policy` plays some of them twice and others never.
+    Args:
+        env_id: Any of this package's IDs.
+        num_envs: How many.
+        wrapper: One of `mlapd_gym.wrappers.vector`.
+        **options: Those of `gym.make_vec`. With `instances`, pass `stride=num_envs`, or `evaluate_policy`
+            plays some of them twice and others never.
     """
 
     def __init__(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mlapd_gym.simulation import Observation
-from mlapd_gym.simulation.seen import see
+from mlapd_gym.simulation.decoding import decode
 
 
 class BasePolicy(ABC):
@@ -37,7 +37,7 @@ class BasePolicy(ABC):
         policy, which tells from the observation when an episode starts."""
         if self.side_by_side:
             return self.act(observation), state
-        see(observation)
+        decode(observation)
         if observation["real"].ndim == 1:
             return self.act(observation), state
         rows = [dict(zip(observation, row, strict=True)) for row in zip(*observation.values(), strict=True)]

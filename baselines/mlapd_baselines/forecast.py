@@ -16,11 +16,13 @@ class Forecast(BasePolicy):
 
     def act(self, observation: Observation) -> np.ndarray:
         now = Situation(observation, self.paced)
-        cost, services, arrivals = now.cost, now.service_rate, now.arrival_rate
+        cost, services, arrivals, service = now.cost, now.service_rate, now.arrival_rate, now.service
         for node, slack in now.slack.items():
+            if node in service:
+                continue
             risk = waste = 0.0
             for member in now.path(node):
-                if member in now.service:
+                if member in service:
                     risk += cost[member] * exp(-services[member] * slack)
                 else:
                     waste += (

@@ -1,14 +1,19 @@
 """The best bound that the paper proves for a tree, and a running lower bound on OPT to hold it against."""
 
 import math
+import operator
 from collections.abc import Callable
 from fractions import Fraction
 from heapq import heappop, heappush
+
+import numpy as np
 
 from mlapd_baselines.double import Double
 from mlapd_baselines.noadd import Noadd
 from mlapd_baselines.waterfall import Waterfall
 from mlapd_gym import Policy, Request, Tree
+from mlapd_gym.optimum.bounds import forced_visits
+from mlapd_gym.problem.instance import REQUEST
 
 
 def best_bound(tree: Tree) -> tuple[Fraction, Callable[[], Policy]]:
@@ -28,21 +33,20 @@ def best_bound(tree: Tree) -> tuple[Fraction, Callable[[], Policy]]:
 
 
 class Overdue:
-    """What every schedule must have paid so far: for each node, its cost times the fewest instants that hit
-    each window in its subtree whose deadline has come."""
+    """What every schedule must have paid so far: the solver-free bound of the requests whose deadline has
+    come, exactly."""
 
     def __init__(self, parent: list[int], cost: list[int]):
-        self._parent, self._cost, self._bound = parent, cost, 0
-        self._coming: list[tuple[float, float, int]] = []
-        self._last_hit = [-math.inf] * len(parent)
+        self._parent, self._cost, self._bound = np.array(parent), cost, 0
+        self._coming: list[tuple[float, Request]] = []
+        self._closes, self._no_cost = np.full(len(parent), -np.inf), np.zeros(len(parent))
 
     def at(self, now: float, news: list[Request]) -> int:
-        for node, arrival, deadline in news:
-            heappush(self._coming, (deadline, arrival, node))
+        for request in news:
+            heappush(self._coming, (request.deadline, request))
+        overdue = []
         while self._coming and self._coming[0][0] <= now:
-            deadline, arrival, node = heappop(self._coming)
-            while node >= 0:
-                if arrival > self._last_hit[node]:
-                    self._last_hit[node], self._bound = deadline, self._bound + self._cost[node]
-                node = self._parent[node]
+            overdue.append(heappop(self._coming)[1])
+        visits, _ = forced_visits(self._parent, self._no_cost, np.array(overdue, REQUEST), self._closes)
+        self._bound += sum(map(operator.mul, self._cost, visits.tolist()))
         return self._bound

@@ -8,7 +8,12 @@ from mlapd_gym.simulation import Observation
 
 
 class Guarded(Supervisor):
-    """Costs at most (1 + epsilon) times `policy`, and at most (1 + 1 / epsilon) times Waterfall."""
+    """Costs at most (1 + epsilon) times `policy`, and at most (1 + 1 / epsilon) times Waterfall.
+
+    Args:
+        policy: The one to follow while it does well.
+        epsilon: Above 0.
+    """
 
     def __init__(self, policy: Policy, epsilon: float = 0.5):
         super().__init__(policy)

@@ -4,12 +4,12 @@ import numpy as np
 
 from mlapd_baselines.base import Memoryless
 from mlapd_gym.simulation import Observation
-from mlapd_gym.simulation.seen import see
+from mlapd_gym.simulation.decoding import decode
 
 
 class Noadd(Memoryless):
     """Sends the paths to the due requests, and nothing else."""
 
     def decide(self, observation: Observation) -> np.ndarray:
-        see(observation)
+        decode(observation)
         return observation["due"].astype(np.int8)

@@ -7,7 +7,7 @@ import numpy as np
 
 from mlapd_baselines.base import BasePolicy
 from mlapd_gym.simulation import Observation, by_deadline, costs, parents
-from mlapd_gym.simulation.seen import see
+from mlapd_gym.simulation.decoding import decode
 from mlapd_gym.simulation.situation import missing_path
 
 FRACTION_BITS = 128
@@ -40,7 +40,7 @@ class PaperAlgorithm(BasePolicy):
 
     def act(self, observation: Observation) -> np.ndarray:
         if not (self._started and observation["real"][0] == 1 and np.count_nonzero(observation["services"])):
-            see(observation)  # Refuses one that a wrapper has changed.
+            decode(observation)  # Refuses one that a wrapper has changed.
             self.start(observation)
         active, self._sent = by_deadline(observation), set[int]()
         self.queue_up(active)

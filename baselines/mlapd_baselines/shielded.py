@@ -16,7 +16,12 @@ from mlapd_gym.simulation.situation import missing_path
 
 
 class Shielded(Supervisor):
-    """Costs at most `rho` times OPT, plus `allowance` times the whole tree's cost. All its sums are exact."""
+    """Costs at most `rho` times OPT, plus `allowance` times the whole tree's cost. All its sums are exact.
+
+    Args:
+        policy: The one whose services are sent as long as that bound is safe.
+        allowance: At least 0.
+    """
 
     rho: float | None = None
     """The paper's best bound for the tree, once an episode has begun."""

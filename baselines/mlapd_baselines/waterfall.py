@@ -24,7 +24,8 @@ class Fall(NamedTuple):
 class Waterfall(PaperAlgorithm):
     """Each node of a service spends its own cost on the most urgent requests below it.
 
-    With `trace=True`, `trace` holds the falls of each step of the episode, and `prices` each node's price.
+    Args:
+        trace: Whether `trace` is to hold the falls of each step of the episode.
     """
 
     def __init__(self, trace: bool = False):
@@ -34,6 +35,7 @@ class Waterfall(PaperAlgorithm):
 
     @property
     def prices(self) -> list[float]:
+        """Each node's price now."""
         return [price / self.one for price in self._prices.each()]
 
     def start(self, observation: Observation) -> None:

@@ -27,6 +27,8 @@ SOLVER_SECONDS = 5.0  # An instance whose optimum takes longer to prove is passe
 
 @dataclass(frozen=True)
 class WorstCase:
+    """What `stress` found: an instance, the policy's cost on it, and their ratio to the proven optimum."""
+
     instance: Instance
     cost: float
     opt_cost: float

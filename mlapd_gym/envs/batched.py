@@ -11,6 +11,7 @@ from gymnasium.vector.utils import batch_space
 from mlapd_gym.envs.episodes import Episodes, given_instance
 from mlapd_gym.envs.single import MLAPDEnv
 from mlapd_gym.errors import InputError, unknown, whole
+from mlapd_gym.pictures.rendering import rendered
 from mlapd_gym.pictures.scene import Scene
 from mlapd_gym.problem import Instance
 from mlapd_gym.simulation.observation import action_masks
@@ -20,8 +21,16 @@ RESET_OPTIONS = ("reset_mask", "instance")
 
 
 class MLAPDVectorEnv(VectorEnv):
-    """Equal, step for step, to `SyncVectorEnv` over `MLAPDEnv`, whose arguments it takes.
-    With `copy=False`, each step overwrites the last observation."""
+    """Equal, step for step, to `SyncVectorEnv` over `MLAPDEnv`. `gym.make_vec` makes it.
+
+    Args:
+        num_envs: How many episodes are played side by side.
+        autoreset_mode: `"NextStep"`, `"SameStep"` or `"Disabled"`.
+        render_mode: `"ansi"`, `"rgb_array"` or None.
+        max_episode_steps: After so many steps, an episode is truncated.
+        copy: If false, each step overwrites the last observation.
+        **options: Those of `MLAPDEnv`.
+    """
 
     def __init__(
         self,
@@ -158,4 +167,4 @@ class MLAPDVectorEnv(VectorEnv):
             Scene.of(self._episodes.simulator, row, self._episodes.instance(row).tree, service)
             for row, service in enumerate(self._services)
         ]
-        return tuple(scene.rendered(self.render_mode) for scene in scenes)
+        return tuple(rendered(scene, self.render_mode) for scene in scenes)

@@ -15,7 +15,7 @@ from mlapd_gym.simulation.observation import observation_space
 from mlapd_gym.simulation.simulator import FIRST_ROW, Simulator
 from mlapd_gym.storage import PathLike
 from mlapd_gym.workloads import PRESETS, Workload, draws
-from mlapd_gym.workloads.stock import Stock
+from mlapd_gym.workloads.prefetch import Prefetch
 from mlapd_gym.workloads.workload import Replay, Source
 
 OPTIONS = ("workload", "instances", "stride", "max_nodes", "reward", "opt", "opt_time_limit", "render_mode")
@@ -59,7 +59,7 @@ class Episodes:
         self._given: dict[int, Instance] = {}
         self._optima: dict[str, Optimum] = {}
         recipe = self.source.recipe() if type(self.source) is Workload else None
-        self._stock = Stock(recipe) if recipe else None
+        self._prefetch = Prefetch(recipe) if recipe else None
         self.simulator.reserve(recipe.requests if recipe else 0)
 
     def seed(self, row: int, seed: int | None, env: Any) -> None:
@@ -79,10 +79,10 @@ class Episodes:
     def begin(self, rows: np.ndarray, instance: Instance | None = None) -> None:
         """Start the next episode in each of `rows`, or one on the given instance."""
         simulator = self.simulator
-        if self._stock and instance is None:
+        if self._prefetch and instance is None:
             for row in rows.tolist() if self._given else ():
                 self._given.pop(row, None)
-            self._stock.draw(self._keys, rows, draws.Slots(*simulator.state[:4]))
+            self._prefetch.draw(self._keys, rows, draws.Slots(*simulator.state[:4]))
         else:
             for row in rows.tolist():
                 given = instance or self.source.sample(*self._keys[row, :2].tolist())

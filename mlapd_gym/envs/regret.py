@@ -21,7 +21,10 @@ class Regret:
         for row in rows:
             nodes, requests = state.size[row]
             visits, credit = forced_visits(
-                state.parent[row, :nodes], state.cost[row, :nodes], state.requests[row, :requests]
+                state.parent[row, :nodes],
+                state.cost[row, :nodes],
+                state.requests[row, :requests],
+                np.full(nodes, -np.inf),
             )
             self._credit[row, 1 : requests + 1] = credit
             # The bound's cost for each visit to the root: rewards have one size however long the episode is.

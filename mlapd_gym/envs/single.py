@@ -8,6 +8,7 @@ import numpy as np
 
 from mlapd_gym.envs.episodes import Episodes, given_instance
 from mlapd_gym.errors import unknown
+from mlapd_gym.pictures.rendering import rendered
 from mlapd_gym.pictures.scene import Scene
 from mlapd_gym.problem import Instance, Request
 from mlapd_gym.simulation.observation import action_masks
@@ -70,6 +71,12 @@ class MLAPDEnv(gym.Env):
         return self._episodes.simulator.observe(0), {}
 
     def step(self, action: Any) -> tuple[dict[str, np.ndarray], float, bool, bool, dict[str, Any]]:
+        """Serve the due event, and go on to the next.
+
+        Raises:
+            InputError: The action has another shape, or values other than 0 and 1.
+            ResetNeeded: No episode is under way.
+        """
         episodes = self._episodes
         simulator = episodes.simulator
         if self._over:
@@ -137,7 +144,7 @@ class MLAPDEnv(gym.Env):
             gym.logger.warn("render was called on an env made without a render_mode")
             return None
         scene = Scene.of(self._episodes.simulator, 0, self.instance.tree, self._require_reset())
-        picture = scene.rendered(self.render_mode)
+        picture = rendered(scene, self.render_mode)
         if self.render_mode != "human":
             return picture
         from mlapd_gym.pictures.screen import Window

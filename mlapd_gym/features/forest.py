@@ -7,21 +7,31 @@ import numpy as np
 from mlapd_gym.errors import whole
 from mlapd_gym.features.columns import COLUMNS, NEWEST, WIDTHS
 from mlapd_gym.features.ratios import RATIOS, fill_forecasts, fill_ratios
-from mlapd_gym.features.survey import survey
+from mlapd_gym.features.sums import sum_live_nodes
 from mlapd_gym.simulation import Observation
+from mlapd_gym.simulation.decoding import decode, in_typical_windows
 from mlapd_gym.simulation.pace import follow_pace
-from mlapd_gym.simulation.seen import in_typical_windows, see
 
 
 class Forest(NamedTuple):
-    """A batch's live nodes: those with an active request at or below them. Parents come first."""
+    """A batch's live nodes: those with an active request at or below them. Parents come first.
+
+    Attributes:
+        row: Each one's observation in the batch.
+        node: Its index in the tree.
+        above: Its parent's place in these arrays, or -1.
+        forced: Whether it is on the path to a due request.
+        share: The cost of its live subtree, over its parent's.
+        weight: Its cost, in mean services.
+        features: A row for each.
+    """
 
     row: np.ndarray
     node: np.ndarray
-    above: np.ndarray  # The parent's place in these arrays, or -1.
-    forced: np.ndarray  # On the path to a due request.
-    share: np.ndarray  # Of the cost of the parent's live subtree.
-    weight: np.ndarray  # The cost, in mean services.
+    above: np.ndarray
+    forced: np.ndarray
+    share: np.ndarray
+    weight: np.ndarray
     features: np.ndarray
 
 
@@ -36,11 +46,11 @@ def forest(observation: Observation, version: int = 2, dtype: type = np.float64)
     Raises:
         InputError: A wrapper has changed the observation.
     """
-    seen = see(observation)
-    signs = follow_pace(seen) if whole("the features' version", version, 1, NEWEST) > 2 else None
+    decoded = decode(observation)
+    signs = follow_pace(decoded) if whole("the features' version", version, 1, NEWEST) > 2 else None
     if version > 1:
-        in_typical_windows(seen)
-    live = survey(seen)
+        in_typical_windows(decoded)
+    live = sum_live_nodes(decoded)
     ratios = np.empty(len(live), RATIOS)
     fill_ratios(live, ratios)
     if version > 1:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from mlapd_gym.features.columns import COLUMNS
-from mlapd_gym.features.survey import NEVER, PRIOR, WINDOWS
+from mlapd_gym.features.sums import NEVER, PRIOR, WINDOWS
 from mlapd_gym.jit import lean_helper, lean_kernel
 
 RATIOS = np.dtype([(name, "f8") for name in COLUMNS])

@@ -16,10 +16,10 @@ from mlapd_gym.importing import trees
 from mlapd_gym.importing.cells import NO_TIME
 from mlapd_gym.importing.labels import Labels
 from mlapd_gym.importing.periods import PERIODS, split_log
+from mlapd_gym.importing.rejections import Rejections
+from mlapd_gym.importing.request_times import Window, read_times
 from mlapd_gym.importing.spelling import Spelling
 from mlapd_gym.importing.tables import Table, read_table
-from mlapd_gym.importing.times import Window, read_times
-from mlapd_gym.importing.verdicts import Verdicts
 from mlapd_gym.problem import Instance, Tree
 from mlapd_gym.problem.frames import is_frame
 from mlapd_gym.problem.instance import REQUEST
@@ -27,6 +27,8 @@ from mlapd_gym.problem.instance import REQUEST
 
 @dataclass(frozen=True)
 class Imported:
+    """What `import_log` made."""
+
     instances: list[Instance]
     """One; or, when split, one for each period with a request, in order and named after it."""
     skipped: dict[str, int]
@@ -54,8 +56,27 @@ def import_log(
     exact_labels: bool = False,
     **how_written: str | None,
 ) -> Imported:
-    """Read a file, a pandas or Polars frame, or a list of either. `tree` may be one of those, or a `Tree`.
-    The keywords are the flags of `mlapd import`."""
+    """Turn a table with a row for each request into instances. `docs/importing.md` has the details.
+
+    Args:
+        path: A file, a pandas or Polars frame, or a list of either.
+        arrival: The column of arrivals, or several joined by `+`.
+        deadline: That of deadlines; `"deadline"` unless there is a `window`.
+        window: In place of deadlines, the time after arrival: such as `5`, `"36h"` or `"COLUMN:h"`.
+        levels: The columns that name a hierarchy, from the top down.
+        level_costs: The root's cost, and then each level's.
+        tree: In place of levels, a `Tree`, or a table of `node`, `parent` and `cost`.
+        node: With `tree`, the column of nodes.
+        split: `"day"`, `"week"` or `"month"`, for one instance each.
+        skip_incomplete: Drop the rows that lack a value.
+        skip_invalid: Drop every row that cannot be used.
+        end_of_day: A deadline without a time is the end of its day.
+        exact_labels: Keep apart labels that differ in case or form.
+        **how_written: `encoding`, `sheet`, `date_order`, `date_format`, `decimal`, `timezone`, `time_unit`.
+
+    Raises:
+        InputError: A row cannot be used, or a spelling can be read two ways. It names the line and the cure.
+    """
     known = [field.name for field in fields(Spelling) if field.init]
     for name in how_written.keys() - known:
         raise unknown_option(name, known)
@@ -68,26 +89,26 @@ def import_log(
         tree = trees.read_tree(_sources([tree])[0], tree_spelling := replace(spelling, sheet=None), labels)
         spelling.notes.extend(tree_spelling.notes)
     places, last = list(levels) or [node], span.column if span else deadline or "deadline"
-    verdicts = Verdicts(read_table(logs, [*places, arrival, *filter(None, [last])], spelling))
-    _reject_malformed(verdicts, len(places))
-    arrivals, deadlines = read_times(verdicts, len(places), span, spelling, end_of_day, bool(split))
-    nodes = _nodes_in(tree, verdicts, labels) if tree else None
-    kept = np.array(verdicts.drop())
-    verdicts.require(skip_incomplete, skip_invalid)
+    rejections = Rejections(read_table(logs, [*places, arrival, *filter(None, [last])], spelling))
+    _reject_malformed(rejections, len(places))
+    arrivals, deadlines = read_times(rejections, len(places), span, spelling, end_of_day, bool(split))
+    nodes = _nodes_in(tree, rejections, labels) if tree else None
+    kept = np.array(rejections.drop())
+    rejections.require(skip_incomplete, skip_invalid)
 
     requests = np.empty(kept.sum(), REQUEST)
     requests["arrival"], requests["deadline"] = arrivals[kept], deadlines[kept]
     if nodes is None:
-        tree, requests["node"] = trees.from_levels(verdicts.table, level_costs, labels)
+        tree, requests["node"] = trees.from_levels(rejections.table, level_costs, labels)
     else:
         requests["node"] = nodes[kept]
     name = "" if is_frame(logs[0]) else Path(Path(logs[0]).name.removesuffix(".gz")).stem
     whole = Instance(tree, Instance(tree, requests).by_arrival(), name)
-    skipped = {fault.lacks or cause: fault.rows for cause, fault in verdicts.faults.items()}
-    own_zone = getattr(verdicts.table.columns[len(places)][0], "zone", timezone.utc)
+    skipped = {fault.lacks or cause: fault.rows for cause, fault in rejections.faults.items()}
+    own_zone = getattr(rejections.table.columns[len(places)][0], "zone", timezone.utc)
     zone = ZoneInfo(spelling.timezone) if spelling.timezone else own_zone
     instances = split_log(whole, split, zone, spelling.notes) if split else [whole]
-    return Imported(instances, skipped, spelling.notes + labels.notes(), verdicts.counts())
+    return Imported(instances, skipped, spelling.notes + labels.notes(), rejections.counts())
 
 
 def _sources(given: Any) -> list[Any]:
@@ -124,27 +145,29 @@ def _check(
         raise unknown("split", split, PERIODS)
 
 
-def _reject_malformed(verdicts: Verdicts, labels: int) -> None:
+def _reject_malformed(rejections: Rejections, labels: int) -> None:
     """These rows must not help to settle a spelling. In the first `labels` columns, "NA" is a name."""
-    table = verdicts.table
-    verdicts.reject("too many cells", table.overlong, lambda row: f"{table.line(row)} {table.overlong[row]}")
+    table = rejections.table
+    rejections.reject(
+        "too many cells", table.overlong, lambda row: f"{table.line(row)} {table.overlong[row]}"
+    )
     for column, (name, cells) in enumerate(zip(table.names, table.columns, strict=True)):
         missing = ("",) if column < labels else NO_TIME
         rows = [row for row, cell in enumerate(cells) if cell in missing]
-        verdicts.reject(f"no {name}", rows, partial(_lacks, table, column), name)
-    verdicts.drop()
+        rejections.reject(f"no {name}", rows, partial(_lacks, table, column), name)
+    rejections.drop()
 
 
 def _lacks(table: Table, column: int, row: int) -> str:
     return f"{table.place(row, column)} has no value"
 
 
-def _nodes_in(tree: Tree, verdicts: Verdicts, labels: Labels) -> np.ndarray:
+def _nodes_in(tree: Tree, rejections: Rejections, labels: Labels) -> np.ndarray:
     """The nodes that the table's first column names."""
-    table, cells = verdicts.table, verdicts.table.columns[0]
+    table, cells = rejections.table, rejections.table.columns[0]
     nodes = np.fromiter(map(labels.find(tree.ids, cells).get, cells), np.int64)
     rows = np.flatnonzero(nodes < 0).tolist()
-    verdicts.reject(
+    rejections.reject(
         "an unknown node", rows, lambda row: f"{table.place(row, 0)}: unknown node {cells[row]!r}"
     )
     return nodes

@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any
 
 from mlapd_gym.errors import InputError, unknown
-from mlapd_gym.importing.decoding import encoding_of
+from mlapd_gym.importing.encodings import encoding_of
 from mlapd_gym.importing.spelling import Spelling
 
 DELIMITERS = ",;\t|"

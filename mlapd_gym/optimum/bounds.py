@@ -10,13 +10,15 @@ from mlapd_gym.problem import Instance
 
 @kernel
 def forced_visits(
-    parent: np.ndarray, cost: np.ndarray, requests: np.ndarray
+    parent: np.ndarray, cost: np.ndarray, requests: np.ndarray, closes: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each node, the fewest instants that hit every window in its subtree; and the cost of those visits
-    after each arrival. `requests` are in order of arrival."""
-    visits, credit = np.zeros(len(parent), np.int64), np.empty(len(requests))
-    closes = np.full(len(parent), -np.inf)  # The last instant that hits all windows of a node's newest group.
-    total = 0.0
+    after each request. `requests` are in order of arrival, or of deadline.
+
+    `closes` has the last instant that hits all windows of each node's newest group. It starts at −∞, and a
+    later call with the same array goes on with more requests.
+    """
+    visits, credit, total = np.zeros(len(parent), np.int64), np.empty(len(requests)), 0.0
     for index in range(len(requests)):
         node, arrival, deadline = requests[index].node, requests[index].arrival, requests[index].deadline
         while node >= 0:
@@ -31,12 +33,14 @@ def forced_visits(
 
 
 def lower_bound(instance: Instance) -> float:
-    """The cost of the visits that no schedule can avoid, summed exactly and rounded once."""
+    """The solver-free bound: each node's cost times the fewest instants that hit its subtree's windows."""
     tree = instance.tree
-    visits, _ = forced_visits(tree.parent.copy(), tree.cost.copy(), instance.by_arrival())
+    visits, _ = forced_visits(
+        tree.parent.copy(), tree.cost.copy(), instance.by_arrival(), np.full(len(tree), -np.inf)
+    )
     return float(sum(Fraction(c) * n for c, n in zip(tree.cost.tolist(), visits.tolist(), strict=True) if n))
 
 
 def competitive_ratio(cost: float, bound: float) -> float:
-    """A bound is 0 only where every request's path is free, and then so is every service."""
+    """`cost / bound`, and 1 for a bound of 0: every request's path is then free, and so is every service."""
     return cost / bound if bound else 1.0

@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mlapd_gym.jit import lean_kernel
+from mlapd_gym.optimum.bounds import forced_visits
 from mlapd_gym.optimum.plans import Problem
+from mlapd_gym.problem.instance import REQUEST, Request
 
 
 class Start(NamedTuple):
@@ -16,25 +18,17 @@ class Start(NamedTuple):
 
 def greedy(problem: Problem) -> Start:
     by_deadline, nodes = np.argsort(problem.last, kind="stable"), len(problem.parent)
-    start, forced = Start(np.empty_like(problem.last), np.zeros(len(problem.last))), np.zeros(nodes)
-    _force(problem, by_deadline, np.full(nodes, -1), forced, start.prizes)
+    requests, start = (
+        np.empty(len(by_deadline), REQUEST),
+        Start(np.empty_like(problem.last), np.empty(len(by_deadline))),
+    )
+    for field, values in zip(Request._fields, (problem.node, problem.first, problem.last), strict=True):
+        requests[field] = values[by_deadline]
+    forced, credit = forced_visits(problem.parent, problem.cost, requests, np.full(nodes, -np.inf))
+    start.prizes[by_deadline] = np.diff(credit, prepend=0)
     haste = problem.cost * forced / (np.ptp(problem.last) + 1)
     _attach(problem, by_deadline, np.full(nodes, -1), haste, start.plan)
     return start
-
-
-@lean_kernel
-def _force(
-    problem: Problem, by_deadline: np.ndarray, hit: np.ndarray, forced: np.ndarray, prizes: np.ndarray
-) -> None:
-    for request in by_deadline:
-        node = problem.node[request]
-        while node >= 0:
-            if hit[node] < problem.first[request]:
-                hit[node] = problem.last[request]
-                forced[node] += 1
-                prizes[request] += problem.cost[node]
-            node = problem.parent[node]
 
 
 @lean_kernel

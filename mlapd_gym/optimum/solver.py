@@ -48,7 +48,15 @@ class Optimum:
 
 
 def solve(instance: Instance, time_limit: float | None = None) -> Optimum:
-    """The cheapest schedule; or, after `time_limit` seconds, the best found and a lower bound."""
+    """Find the offline optimum.
+
+    Args:
+        instance: What to serve.
+        time_limit: Seconds, after which the best schedule found comes with a lower bound. By default none.
+
+    Raises:
+        InputError: `instance` is no `Instance`, or the limit is negative.
+    """
     if not isinstance(instance, Instance):
         raise InputError(f"solve needs an Instance, not {type(instance).__name__}; see load_instance")
     limit = math.inf if time_limit is None else positive("time_limit", time_limit, or_zero=True)

@@ -28,8 +28,19 @@ def save_animation(
     steps: int = 200,
     progress: Callable[[int], Any] = lambda frames: None,
 ) -> bool:
-    """One frame for each due event, with the service that answers it. `Waterfall(trace=True)` also shows
-    its falls and prices. Returns whether the episode ended within `steps`."""
+    """Write a GIF with one frame for each due event, and the service that answers it.
+
+    Args:
+        policy: With `Waterfall(trace=True)`, its falls and prices are shown too.
+        instance: What to play.
+        path: The file.
+        title: Shown in each frame.
+        steps: The most frames.
+        progress: Is called with the frames so far.
+
+    Returns:
+        Whether the episode ended within `steps`.
+    """
     play, images = Play(policy, instance.tree, instance.by_arrival()), list[Image.Image]()
     steps, nodes = whole("steps", steps, 1, MAX_FRAMES), np.arange(len(instance.tree))
     while len(images) < steps and not play.over:

@@ -78,9 +78,11 @@ def _label(axes: Axes, scene: Scene, layout: Layout, node: int) -> None:
         ink = "white" if scene.deadline[node] == scene.now else INK
         write(x, y, text, size=min(12, 1.1 * radius, 2.9 * radius / len(text)), color=ink)
         if len(scene.tree) <= MAX_NAMES and scene.tree.ids[node] != str(node):
-            write(
-                x, y - radius - 22, shortened(scene.tree.ids[node].rpartition("/")[2], 10), size=9, color=INK
-            )
+            name, children = shortened(scene.tree.ids[node].rpartition("/")[2], 10), scene.tree.parent == node
+            if (layout.position[children, 1] < y - 2 * radius).any():  # Arrows leave it downward.
+                write(x + radius + 9, y + 13 * bool(scene.active[node]), name, size=9, color=INK, ha="left")
+            else:
+                write(x, y - radius - 22, name, size=9, color=INK)
         if scene.answered and scene.active[node] and not scene.service[node] and len(scene.tree) <= MAX_NAMES:
             write(x + radius + 5, y, "waits", size=12, color=INK, ha="left", style="italic")
         if scene.active[node] > 1:

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlapd_gym.pictures.scene import preorder
 from mlapd_gym.problem import Tree
 
 WIDTH, HEIGHT = 800, 520  # Of the tree's part of a frame, in pixels.
@@ -17,6 +16,18 @@ class Layout(NamedTuple):
     radius: np.ndarray
     outward: np.ndarray | None
     """In a round layout, each node's angle."""
+
+
+def preorder(tree: Tree) -> list[int]:
+    """The nodes, each followed by its subtree."""
+    children: list[list[int]] = [[] for _ in range(len(tree))]
+    for node in sorted(tree.order[1:].tolist(), reverse=True):
+        children[tree.parent[node]].append(node)
+    order, stack = [], [tree.root]
+    while stack:
+        order.append(stack.pop())
+        stack += children[order[-1]]
+    return order
 
 
 def arrange(tree: Tree) -> Layout:

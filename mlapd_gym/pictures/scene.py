@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from mlapd_gym.pictures.layout import preorder
 from mlapd_gym.problem import Tree
 from mlapd_gym.problem.numbers import plain
 from mlapd_gym.simulation import durations
@@ -43,14 +44,6 @@ class Scene:
         spent = float(simulator.spent()[row])
         return cls(tree, simulator.now(row), spent, nodes["active"], nodes["deadline"], slack, service[:size])
 
-    def rendered(self, mode: str) -> Any:
-        """Text for the mode "ansi", and otherwise an RGB image."""
-        if mode == "ansi":
-            return self.text()
-        from mlapd_gym.pictures.frames import frame
-
-        return frame(self)
-
     def heading(self) -> str:
         return f"time {plain(round(self.now, 3))}   cost so far {self.spent:,.10g}"
 
@@ -64,15 +57,3 @@ class Scene:
                 line += f": {self.active[node]} active, " + (f"due in {wait:.4g}" if wait else "DUE")
             lines.append(line)
         return "\n".join([*lines, "* in the last service"]) + "\n"
-
-
-def preorder(tree: Tree) -> list[int]:
-    """The nodes, each followed by its subtree."""
-    children: list[list[int]] = [[] for _ in range(len(tree))]
-    for node in sorted(tree.order[1:].tolist(), reverse=True):
-        children[tree.parent[node]].append(node)
-    order, stack = [], [tree.root]
-    while stack:
-        order.append(stack.pop())
-        stack += children[order[-1]]
-    return order

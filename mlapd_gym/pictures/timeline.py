@@ -25,7 +25,11 @@ def save_timeline(
     steps: int | None = None,
     time_limit: float | None = 60.0,
 ) -> Picture:
-    """Write `draw_timeline`'s figure as PNG, SVG or PDF, and return it."""
+    """Write `draw_timeline`'s figure for the same arguments to `path`, and return it.
+
+    Raises:
+        InputError: The path does not end in .png, .svg or .pdf, or cannot be written.
+    """
     if (kind := Path(path).suffix.lower()[1:]) not in ("png", "svg", "pdf"):
         raise InputError(f"{path}: a timeline must end in .png, .svg or .pdf")
     figure = draw_timeline(policies, instance, steps=steps, time_limit=time_limit)
@@ -40,7 +44,14 @@ def draw_timeline(
     steps: int | None = None,
     time_limit: float | None = 60.0,
 ) -> Picture:
-    """A matplotlib figure. With `steps`, time is cut after so many services of the first policy."""
+    """A matplotlib figure of each policy's services, and OPT's, over the requests' windows.
+
+    Args:
+        policies: By name.
+        instance: What they play.
+        steps: Time is cut after so many services of the first policy.
+        time_limit: Seconds for the optimum.
+    """
     steps = None if steps is None else whole("steps", steps, 1, 10**9)
     episodes, best = (
         {name: run(policy, instance) for name, policy in policies.items()},

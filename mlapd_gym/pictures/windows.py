@@ -7,8 +7,7 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from mlapd_gym.pictures.layout import arrange
-from mlapd_gym.pictures.scene import preorder
+from mlapd_gym.pictures.layout import arrange, preorder
 from mlapd_gym.pictures.style import FAINT, INK, Picture, styled
 from mlapd_gym.problem import Instance
 from mlapd_gym.problem.numbers import DATES, plain

@@ -15,7 +15,11 @@ LOGS = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods", ".gz", ".zip", ".parque
 
 
 def load_instance(path: PathLike) -> Instance:
-    """Read an instance file."""
+    """Read the instance file at `path`. One without a name is named after its file.
+
+    Raises:
+        InputError: It cannot be read, is no instance file, or has a newer version.
+    """
     try:
         document = read_document(path, FORMAT, VERSION)
     except InputError:
@@ -41,7 +45,16 @@ def load_instance(path: PathLike) -> Instance:
 
 
 def save_instance(instance: Instance, path: PathLike, notes: dict[str, Any] | None = None) -> None:
-    """Write the file atomically, one node or request to a line. Loading ignores the `notes`."""
+    """Write an instance file atomically, with one node or request to a line.
+
+    Args:
+        instance: What to write.
+        path: Where. A file there is replaced.
+        notes: Anything that JSON can hold. Loading ignores it.
+
+    Raises:
+        InputError: The file cannot be written.
+    """
     write_atomically(path, _as_text(instance, notes))
 
 

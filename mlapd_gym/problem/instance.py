@@ -20,13 +20,24 @@ REQUEST = np.dtype([("node", "<i8"), ("arrival", "<f8"), ("deadline", "<f8")], a
 
 
 class Request(NamedTuple):
+    """Satisfied by a service that holds `node`, at a time from `arrival` to `deadline`, both included."""
+
     node: int
     arrival: float
     deadline: float
 
 
 class Instance(Frozen):
-    """`requests` are `(node index, arrival, deadline)`, in any order; or a data frame with those columns."""
+    """An immutable tree and its requests.
+
+    Args:
+        tree: The tree.
+        requests: `(node index, arrival, deadline)` rows in any order, or a data frame with those columns.
+        name: For files and tables.
+
+    Raises:
+        InputError: There is no request, or one has an unknown node or a deadline before its arrival.
+    """
 
     tree: Tree
     table: np.ndarray
@@ -57,6 +68,7 @@ class Instance(Frozen):
 
     @cached_property
     def requests(self) -> tuple[Request, ...]:
+        """The requests, in the order given."""
         return tuple(map(Request._make, self.table.tolist()))
 
     @cached_property

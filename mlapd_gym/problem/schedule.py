@@ -12,6 +12,8 @@ from mlapd_gym.text import SHOWN_ROWS, html_list, printable
 
 
 class Service(NamedTuple):
+    """A rooted subtree, sent at `time`. `nodes` are indices. A schedule is a tuple of them."""
+
     time: float
     nodes: tuple[int, ...]
 
@@ -41,7 +43,15 @@ class InvalidScheduleError(ValueError):
 
 
 def verify(instance: Instance, schedule: Iterable[tuple[float, Iterable[int]]]) -> float:
-    """The cost of a schedule that satisfies every request; `InvalidScheduleError` for any other."""
+    """Check a schedule, and return its cost.
+
+    Args:
+        instance: What it must serve.
+        schedule: `(time, node indices)` pairs, in any order.
+
+    Raises:
+        InvalidScheduleError: A `ValueError`: a service is no rooted subtree, or a request goes unserved.
+    """
     parent, cost = instance.tree.parent.tolist(), instance.tree.cost.tolist()
     visits: dict[int, list[float]] = {node: [] for node in range(len(parent))}
     for index, (time, nodes) in enumerate(schedule):

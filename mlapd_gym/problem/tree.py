@@ -29,7 +29,16 @@ class Frozen:
 
 
 class Tree(Frozen):
-    """`parent[v]` is the index of v's parent, and -1 or None at the root. Nodes may come in any order."""
+    """An immutable rooted tree with a cost on each node. Nodes may come in any order, and keep their indices.
+
+    Args:
+        parent: Each node's parent's index; -1 or None at the root.
+        cost: Each node's cost, finite and at least 0.
+        ids: Each node's name. By default its index, as text.
+
+    Raises:
+        InputError: The parents form no tree, a cost is out of range, or two ids are the same.
+    """
 
     parent: np.ndarray
     cost: np.ndarray
@@ -57,7 +66,13 @@ class Tree(Frozen):
 
     @classmethod
     def from_ids(cls, ids: Sequence[str], parents: Sequence[str | None], cost: Iterable[float]) -> "Tree":
-        """A tree whose parents are given by name, with None at the root."""
+        """A tree whose parents are given by name.
+
+        Args:
+            ids: Each node's name.
+            parents: Each node's parent's name; None at the root.
+            cost: Each node's cost.
+        """
         index = index_of(ids)
         for name, above in zip(ids, parents, strict=True):
             if above is not None and above not in index:
@@ -66,7 +81,13 @@ class Tree(Frozen):
 
     @classmethod
     def from_networkx(cls, graph: Any, root: Any = None, cost: str = "cost") -> "Tree":
-        """From a directed graph with edges from parent to child, or any graph and its `root`."""
+        """A tree from a NetworkX graph. It needs the `networkx` extra.
+
+        Args:
+            graph: Directed, with edges from parent to child; or any tree, if `root` is given.
+            root: The root, from which the edges are then followed.
+            cost: The attribute that holds each node's cost.
+        """
         nx = _networkx()
         if root is not None:
             if root not in graph:
@@ -98,6 +119,7 @@ class Tree(Frozen):
 
     @property
     def root(self) -> int:
+        """The root's index."""
         return int(self.order[0])
 
     @property

@@ -10,7 +10,7 @@ import jinja2
 
 from mlapd_gym.evaluation.results import Comparison
 from mlapd_gym.pictures.style import encode
-from mlapd_gym.report import charts, papers
+from mlapd_gym.report import charts, typesetting
 from mlapd_gym.report.tables import notes, tables
 from mlapd_gym.storage import write_sparing
 from mlapd_gym.text import cell
@@ -36,7 +36,7 @@ def write_results(folder: Path, comparison: Comparison) -> None:
             cell(episode[key]) if isinstance(episode[key], str) else episode[key] for key in COLUMNS
         )
     files, pictures = {"episodes.csv": text.getvalue().encode()}, {}
-    for name, form in (("summary.md", papers.markdown), ("summary.tex", papers.latex)):
+    for name, form in (("summary.md", typesetting.markdown), ("summary.tex", typesetting.latex)):
         files[name] = form(comparison.overview, notes(comparison)).encode()
     for chart in (charts.means, charts.distributions, charts.profile, charts.against_waterfall):
         if comparison.groups and (figure := chart(comparison)):

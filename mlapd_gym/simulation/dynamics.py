@@ -237,7 +237,7 @@ def step(
 
 @fixed_types
 @lean_kernel
-def survey_paths(
+def pending_paths(
     state: State, rows: np.ndarray, marks: np.ndarray, pending: np.ndarray, choice: np.ndarray
 ) -> None:
     """For each of `rows`: the cost of the paths to its active nodes, and whether any leaves the due paths.

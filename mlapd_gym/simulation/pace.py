@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from mlapd_gym.jit import lean_helper, lean_kernel
+from mlapd_gym.simulation.decoding import Decoded
 from mlapd_gym.simulation.dynamics import ACTIVE, ARRIVALS, QUIET, SLACK, WINDOW
-from mlapd_gym.simulation.seen import Seen
 
 SIGNS = np.dtype(
     [(name, "f8") for name in ("clock", "pace", "latest_pace", "window_drift", "overtaking", "own_spread")]
@@ -21,18 +21,18 @@ SILENCE = 8  # Where one quiet time is so many times the next shorter, a silence
 DOUBT = 6  # An estimate counts half where its squared error, in variances, is this.
 
 
-def follow_pace(seen: Seen) -> np.ndarray:
+def follow_pace(decoded: Decoded) -> np.ndarray:
     """Correct `elapsed` and the windows. Returns each row's `SIGNS`, which `features.columns` explains."""
-    signs = np.ones((len(seen.size), SIGNS.itemsize // 8))
-    _follow(seen, np.empty((seen.cost.shape[1], 2)), signs.view(SIGNS)[:, 0])
+    signs = np.ones((len(decoded.size), SIGNS.itemsize // 8))
+    _follow(decoded, np.empty((decoded.cost.shape[1], 2)), signs.view(SIGNS)[:, 0])
     return signs
 
 
 @lean_kernel
-def _follow(seen: Seen, pairs: np.ndarray, signs: np.ndarray) -> None:
-    for row in range(len(seen.size)):
-        values, out = seen.values[row, : seen.size[row]], signs[row]
-        seen.elapsed[row] = _paced_time(values, seen.elapsed[row], pairs, out)
+def _follow(decoded: Decoded, pairs: np.ndarray, signs: np.ndarray) -> None:
+    for row in range(len(decoded.size)):
+        values, out = decoded.values[row, : decoded.size[row]], signs[row]
+        decoded.elapsed[row] = _paced_time(values, decoded.elapsed[row], pairs, out)
         _note_order(values, pairs, out)
         _rescale_windows(values, pairs, out)
 

@@ -15,12 +15,17 @@ from mlapd_gym.simulation.simulator import FIRST_ROW, Simulator
 
 
 class Policy(Protocol):
-    """Two things are optional: `on_arrival(request)`, to be told of each request before the next `act`,
-    and `max_nodes`, for a policy that needs its observations padded to one size."""
+    """What `run`, `compare` and `Dispatcher` take. It need not inherit from this.
 
-    def reset(self) -> None: ...
+    Two things are optional: `on_arrival(request)`, to be told of each request before the next `act`,
+    and `max_nodes`, for a policy that needs its observations padded to one size.
+    """
 
-    def act(self, observation: Observation) -> Any: ...
+    def reset(self) -> None:
+        """Forget the last episode."""
+
+    def act(self, observation: Observation) -> Any:
+        """The action for a due event: a 0 or a 1 for each of the observation's nodes."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -75,7 +80,16 @@ def check_policy(policy: Any) -> None:
 
 
 def run(policy: Policy, instance: Instance, *, max_nodes: int | None = None) -> Episode:
-    """Play `instance` with `policy`. The schedule is verified, and the cost is the verifier's."""
+    """Play an instance. The schedule is verified, and the cost is the verifier's.
+
+    Args:
+        policy: It is reset first.
+        instance: What to play.
+        max_nodes: The size that observations are padded to. By default the policy's own, or the tree's.
+
+    Raises:
+        InputError: The policy lacks a method, or an action has another shape or values than 0 and 1.
+    """
     play = Play(policy, instance.tree, instance.by_arrival(), max_nodes)
     schedule = []
     while not play.over:

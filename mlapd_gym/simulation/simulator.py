@@ -98,7 +98,7 @@ class Simulator:
     def paths(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each of `rows`, what serving all that is active would cost, and whether less can be sent."""
         pending, choice = np.empty(len(rows)), np.empty(len(rows), bool)
-        dynamics.survey_paths(
+        dynamics.pending_paths(
             self.state, np.ascontiguousarray(rows, np.int64), np.zeros(self.shape[1], bool), pending, choice
         )
         return pending, choice

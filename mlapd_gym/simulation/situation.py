@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from mlapd_gym.errors import InputError
+from mlapd_gym.simulation.decoding import decode, typical_window
 from mlapd_gym.simulation.dynamics import ARRIVALS, EXPONENTS, SERVICES, SLACK
 from mlapd_gym.simulation.observation import Observation, by_deadline, costs
 from mlapd_gym.simulation.pace import follow_pace
-from mlapd_gym.simulation.seen import see, typical_window
 
 
 class Situation:
@@ -26,19 +26,19 @@ class Situation:
     """
 
     def __init__(self, observation: Observation, paced: bool = False):
-        self._observation, self._seen = observation, see(observation)
-        if len(self._seen.size) != 1 or observation["real"].ndim != 1:
+        self._observation, self._decoded = observation, decode(observation)
+        if len(self._decoded.size) != 1 or observation["real"].ndim != 1:
             raise InputError("this takes one observation, not a batch")
         if paced:
-            follow_pace(self._seen)
-        self._size = int(self._seen.size[0])
+            follow_pace(self._decoded)
+        self._size = int(self._decoded.size[0])
         self.mean_window: float = 2.0 ** (observation["mean_window"].item() * EXPONENTS)
         """The mean time from arrival to deadline, over the requests so far."""
 
     @cached_property
     def parent(self) -> list[int]:
         """-1 at the root."""
-        return self._seen.parent[0, : self._size].tolist()
+        return self._decoded.parent[0, : self._size].tolist()
 
     @cached_property
     def cost(self) -> list[float]:
@@ -58,7 +58,7 @@ class Situation:
     @cached_property
     def slack(self) -> dict[int, float]:
         """For each active node, by deadline, the time that it can wait."""
-        times = self._seen.values[0, self.active, SLACK] * self.mean_window
+        times = self._decoded.values[0, self.active, SLACK] * self.mean_window
         return dict(zip(self.active, times.tolist(), strict=True))
 
     def due_within(self, time: float) -> list[int]:
@@ -70,23 +70,23 @@ class Situation:
     @cached_property
     def elapsed(self) -> float:
         """The time since the first arrival."""
-        return self._seen.elapsed.item() * self.mean_window
+        return self._decoded.elapsed.item() * self.mean_window
 
     @cached_property
     def typical_window(self) -> float:
         """Like `mean_window`, but a deadline that stands for "never" does not move it."""
-        return typical_window(self._seen, 0) * self.mean_window
+        return typical_window(self._decoded, 0) * self.mean_window
 
     @cached_property
     def service_rate(self) -> list[float]:
         """Each node's services, plus 0.5, over the time so far plus a twentieth of a typical window."""
-        return self._rates(self._seen.values[0, : self._size, SERVICES] + 0.5)
+        return self._rates(self._decoded.values[0, : self._size, SERVICES] + 0.5)
 
     @cached_property
     def arrival_rate(self) -> list[float]:
         """The arrivals so far at or below each node, plus 0.3 for each node there, over the same time."""
-        rates = self._rates(self._seen.values[0, : self._size, ARRIVALS] + 0.3)
-        for node in self._seen.order[0, self._size - 1 : 0 : -1].tolist():
+        rates = self._rates(self._decoded.values[0, : self._size, ARRIVALS] + 0.3)
+        for node in self._decoded.order[0, self._size - 1 : 0 : -1].tolist():
             rates[self.parent[node]] += rates[node]
         return rates
 

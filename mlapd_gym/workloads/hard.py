@@ -87,14 +87,16 @@ def _with_gaps(requests: np.ndarray, factors: Callable[[int], np.ndarray]) -> np
 
 
 def against_eagerness(depth: int, rounds: int) -> Pattern:
-    """A unit-cost path. Waterfall pays rounds × depth, and OPT rounds + depth − 1."""
+    """A unit-cost path of `depth` nodes. Waterfall pays `rounds` × depth, and OPT rounds + depth − 1."""
     nodes = range(whole("depth", depth, 1, MAX_NODES))
     beats = Beat(0, 0, 1), *(Beat(node, 0, node, far=True) for node in nodes[1:])
     return Pattern(tuple(node - 1 for node in nodes), (1,) * depth, beats, 2, rounds, "against-eagerness")
 
 
 def against_laziness(leaves: int, root_cost: int = 1000, rounds: int = 1) -> Pattern:
-    """A costly root over unit leaves that fall due one by one. Noadd pays for the root each time."""
+    """A root of `root_cost` over so many unit `leaves`, which fall due one by one in each of `rounds`.
+    Noadd pays for the root each time.
+    """
     nodes = range(1, whole("leaves", leaves, 1, MAX_NODES - 1) + 1)
     beats = tuple(Beat(node, 0, node) for node in nodes)
     return Pattern(

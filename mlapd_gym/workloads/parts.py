@@ -23,7 +23,7 @@ _draw_costs, _draw_requests = kernel(draws.draw_costs), kernel(draws.draw_reques
 
 
 def generator(seed: int, episode: int = 0, stream: int = 0) -> Rng:
-    """The generator of one episode. Its raw bits are the same in every NumPy version."""
+    """The generator for `Workload.sample`'s arguments. Its raw bits are the same in every NumPy version."""
     rng = np.random.Generator(np.random.SFC64(0))
     with _words(rng) as words:
         key = (whole("seed", part, 0, 2**64 - 1) for part in (seed, episode, stream))
@@ -123,22 +123,22 @@ any_costs = Costs(draws.ANY_COSTS)
 
 
 def steady(window: float, count: int = 200) -> Process:
-    """Poisson arrivals, with log-normal windows of median `window`."""
+    """`count` Poisson arrivals at rate 1, with log-normal windows of median `window`."""
     if positive("window", window, or_zero=True) > 1e9:
         raise InputError(f"window is {window:g}, past the limit of 1e9")
     return Process(draws.STEADY, count, float(window))
 
 
 def two_speed(count: int = 200) -> Process:
-    """Poisson arrivals, with short windows at a quarter of the nodes and long ones elsewhere."""
+    """`count` Poisson arrivals, with short windows at a quarter of the nodes and long ones elsewhere."""
     return Process(draws.TWO_SPEED, count)
 
 
 def bursts(count: int = 200) -> Process:
-    """Bursts of requests, each inside one subtree."""
+    """`count` requests in bursts, each inside one subtree."""
     return Process(draws.BURSTS, count)
 
 
 def any_requests(count: int = 200) -> Process:
-    """Steady, two-speed or bursts, chosen anew each episode."""
+    """`count` requests that are steady, two-speed or in bursts, as chosen anew each episode."""
     return Process(draws.ANY_REQUESTS, count)

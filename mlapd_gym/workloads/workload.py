@@ -29,8 +29,11 @@ class Source(Protocol):
 class Workload:
     """Instances composed of a tree shape, a cost model and a request process.
 
-    `shape(rng)` returns the parents, `costs(rng, parent)` the costs, and `requests(rng, parent)` the
-    `(node, arrival, deadline)` rows. A shape of your own needs `max_nodes`.
+    Args:
+        shape: `shape(rng)` returns each node's parent.
+        costs: `costs(rng, parent)` returns each node's cost.
+        requests: `requests(rng, parent)` returns `(node, arrival, deadline)` rows.
+        max_nodes: The most nodes that a shape of your own returns.
     """
 
     def __init__(
@@ -44,6 +47,13 @@ class Workload:
         self.max_nodes = whole("max_nodes", getattr(shape, "max_nodes", max_nodes), 1, MAX_NODES)
 
     def sample(self, seed: int, episode: int = 0, stream: int = ENV_STREAM) -> Instance:
+        """Draw one instance. The same arguments always give the same.
+
+        Args:
+            seed: As in `reset(seed=seed)`.
+            episode: How many resets without a seed follow that one.
+            stream: Leave it at 0, the envs' own. The others are for validation, suites and `unseen`.
+        """
         rng = generator(seed, episode, stream)
         parent = np.asarray(self.shape(rng))
         return Instance(Tree(parent, self.costs(rng, parent)), self.requests(rng, parent))
@@ -64,7 +74,7 @@ class Workload:
 
 
 class Generated:
-    """Instances made whole by `make(rng)`."""
+    """A workload whose instances, of at most `max_nodes` nodes, are made whole by `make(rng)`."""
 
     def __init__(self, make: Callable[[Rng], Instance], max_nodes: int):
         self.make, self.max_nodes = make, whole("max_nodes", max_nodes, 1, MAX_NODES)
@@ -92,7 +102,7 @@ class Replay:
 
 
 class Mixture:
-    """Several workloads in turn."""
+    """A workload that plays the workloads `sources` in turn."""
 
     def __init__(self, sources: Sequence[Source]):
         if not sources:

@@ -21,7 +21,12 @@ Step = tuple[np.ndarray, float, bool, bool, dict[str, Any]]
 
 
 class Nodewise(gym.Wrapper, RecordConstructorArgs):
-    """Splits each due event into yes-or-no steps, as `NodewiseEnv` describes. The rewards are the env's."""
+    """Splits each due event into yes-or-no steps, as `NodewiseEnv` describes.
+
+    Args:
+        env: An MLAPD env with its own observation. The rewards are this env's.
+        features: Their version.
+    """
 
     def __init__(self, env: gym.Env, features: int = VERSION):
         RecordConstructorArgs.__init__(self, features=features)

@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 import signal
 import subprocess
@@ -15,9 +16,10 @@ from mlapd_agents.learned import RELEASES
 from mlapd_agents.network import shapes
 from mlapd_agents.training.data import split
 from mlapd_agents.training.trials import Trials
-from mlapd_agents.training.validation import Validation
+from mlapd_agents.training.validation import Validation, is_better
 from mlapd_gym import InputError, Instance, Tree
 from mlapd_gym.evaluation import suite
+from mlapd_gym.workloads import Workload, flat, levels, steady
 from mlapd_gym.workloads.workload import Replay
 from support import COMMAND, awkward, wait_until
 
@@ -102,11 +104,51 @@ def test_validation_is_kept_apart_from_training_and_from_suites():
         instances[8:],
         True,
     )
-    assert not split({"mine": instances[:3]}, 50).held_out
     frozen = {digest for digest, _ in suite.stored("standard-v1")[JRP]}
     assert not frozen & {instance.digest for instance in split({JRP: JRP}, 50).validation}
     with pytest.raises(InputError, match="a suite is for testing"):
         split({"standard-v1": "standard-v1"}, 50)
+
+
+@pytest.mark.parametrize("sizes", [[30], [150, 150, 150], [20_000], [5000, 40]])
+def test_few_logs_are_validated_on_their_last_time_and_trained_on_all_the_rest(sizes):
+    logs = [Workload(levels(3), flat, steady(5, size)).sample(at) for at, size in enumerate(sizes)]
+    data = split({"mine": logs}, 50)
+    held = {request for instance in data.validation for request in instance.requests}
+    stretches = [data.training[0].sample(0, episode) for episode in range(200)]
+    played = {request for instance in stretches for request in instance.requests}
+    assert held == set(logs[-1].requests[-min(sum(sizes) // 5, sizes[-1]) :])
+    assert played == {request for log in logs for request in log.requests} - held
+    assert max(len(instance.table) for instance in stretches) <= 1000
+
+
+def test_given_weights_yield_only_to_a_gain_beyond_noise(mlapd):
+    best = {"ratio": 1.1}
+    verdicts = [
+        is_better({"ratio": 1.05, "interval": each}, best) for each in ([-0.09, -0.01], [-0.2, 0.1], None)
+    ]
+    assert verdicts == [True, False, False]
+    flags = "--steps=1024", "--envs=16", "--validation-episodes=20", "--learning-rate=0.05"
+    out = mlapd("train", JRP, "--from=pretrained", "--out=kept", *flags)[1]
+    assert re.search(r"Kept the starting weights.* 20 held-out episodes: \S+ \[\S+, \S+\]", out)
+    assert load_policy("kept").weights_digest == pretrained().weights_digest
+    mlapd("train", JRP, "--out=poor", "--steps=2", "--envs=1", "--rollout=2", "--validation-episodes=1")
+    assert (
+        "Kept the tuned weights"
+        in mlapd("train", JRP, "--from=poor", "--out=tuned", *flags, "--steps=9000")[1]
+    )
+
+
+def test_the_second_weights_go_on_with_the_third_features_and_an_old_run_from_pretrained_resumes(tmp_path):
+    settings = replace(TINY, steps=256, features=3, keep_last=True)
+    assert train([JRP], tmp_path, settings, start=pretrained("v2")).features == 3
+    train([JRP], tmp_path, replace(settings, steps=512), start=pretrained())
+    assert (described(tmp_path)["steps"], described(tmp_path)["start"]) == (
+        512,
+        pretrained("v2").weights_digest,
+    )
+    with pytest.raises(InputError, match="cannot go on with version 3"):
+        train([JRP], tmp_path / "other", settings, start=pretrained("v1"))
 
 
 def test_a_damaged_or_newer_folder_is_refused(tmp_path):

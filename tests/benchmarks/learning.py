@@ -23,7 +23,7 @@ from mlapd_agents import BatchedVecEnv, SB3Policy, Settings, train
 from mlapd_agents.training.data import split
 from mlapd_agents.training.validation import Validation
 from mlapd_gym import run
-from mlapd_gym.pictures.style import INK, Picture, colour, ratio_axis, styled
+from mlapd_gym.pictures.style import INK, SPACING, Picture, colour, ratio_axis, styled
 
 MIXED, NODEWISE, STEPS, EVERY = "MLAPD-Mixed-v0", "MLAPD-Mixed-Nodewise-v0", 300_000, 25_000
 
@@ -110,7 +110,7 @@ if __name__ == "__main__":
             (lines[label],) = axes.plot(*zip(*points, strict=True), color=inks[label], linewidth=1.2)
         lines["Waterfall"] = axes.axhline(validation.waterfall, color=colour("waterfall"), linestyle="--")
         ratio_axis(axes, "y", max(ratio for points in curves.values() for _, ratio in points))
-        axes.set(xlabel="steps of each agent's own env", ylabel="mean ratio in validation", xlim=0)
+        axes.set(xlabel="steps of each agent's own env", ylabel=f"mean ratio, {SPACING}", xlim=0)
         axes.xaxis.set_major_formatter("{x:,.0f}")
         figure.legend(lines.values(), lines.keys(), loc="outside right upper")
         figure.savefig(sys.argv[2])

@@ -35,7 +35,7 @@ if __name__ == "__main__":
         Waterfall(trace=True), Instance(TREE, REQUESTS), folder / "waterfall.gif", title="waterfall"
     )
     (folder / "presets").mkdir(exist_ok=True)
-    for preset, workload in PRESETS.items():
+    for preset, workload in PRESETS.items():  # Of Hard's two versions, the later is kept.
         image = Image.open(io.BytesIO(encode(draw_instance(workload.sample(0)), "png")))
         image.convert("L").quantize(16).save(
             folder / "presets" / f"{short_name(preset).lower()}.png", optimize=True

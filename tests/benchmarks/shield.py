@@ -13,7 +13,7 @@ EVALUATIONS = 600
 SEARCHES = [(depth, False) for depth in (2, 3, 4, 5)] + [(8, True)]
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or names.POLICIES:
+    for name in sys.argv[1:] or (name for name in names.ALL if "shielded" not in name):
         shield, found = names.policy(f"shielded:{name}"), []
         for depth, path in SEARCHES:
             worst = stress(shield, depth, evaluations=EVALUATIONS, path=path)

@@ -1,4 +1,4 @@
-"""`solve` against the textbook program on the same solver.
+"""`solve` against the textbook program on the same solver; and with 10 s on large instances.
 
 python tests/benchmarks/solving.py
 """
@@ -8,8 +8,9 @@ import time
 import highspy
 import numpy as np
 
-from mlapd_gym import solve
-from mlapd_gym.workloads import PRESETS
+from mlapd_gym import Workload, solve
+from mlapd_gym.optimum import lower_bound
+from mlapd_gym.workloads import PRESETS, halving, levels, steady
 
 
 def textbook(instance):
@@ -45,3 +46,10 @@ if __name__ == "__main__":
         theirs += seconds
         assert cost == expected
     print(f"solve {10 * ours:.2f} ms an instance, textbook {10 * theirs:.0f} ms, ratio {theirs / ours:.0f}")
+    for count in (20_000, 1_000_000):
+        instance = Workload(levels(5, 5, 8), halving, steady(60, count)).sample(0)
+        start = time.perf_counter()
+        best = solve(instance, 10)
+        taken, gain = time.perf_counter() - start, best.lower_bound / lower_bound(instance)
+        print(f"{count:,} requests: {best.cost / best.lower_bound:.3f} times the bound in {taken:.1f} s")
+        print(f"  the bound is {gain:.3f} times the solver-free one")

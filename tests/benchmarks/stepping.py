@@ -60,6 +60,7 @@ def memory(envs):
 
 if __name__ == "__main__":
     race("single", single_rate, gym.make(MIXED, opt="off"), gym.make("CartPole-v1"), 20_000)
+    race("single nodewise", single_rate, gym.make(NODEWISE, opt="off"), gym.make("CartPole-v1"), 20_000)
     batched = gym.make_vec(MIXED, ENVS, opt="off")
     race("batched", batched_rate, batched, gym.make_vec("CartPole-v1", ENVS), 2_000)
     race(

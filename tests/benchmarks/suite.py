@@ -1,4 +1,4 @@
-"""The mean ratios on `standard-v1` and `logs-v1`, as a table and a figure, and what follows from them.
+"""The mean ratios on three suites, as a table and a figure, and what follows from them.
 
 python tests/benchmarks/suite.py docs/images/suites.png
 """
@@ -8,27 +8,34 @@ import sys
 import numpy as np
 
 from mlapd_gym.cli import names
-from mlapd_gym.evaluation import compare, mean_interval
+from mlapd_gym.evaluation import compare
 from mlapd_gym.evaluation.overview import short_names
-from mlapd_gym.report import charts, papers
+from mlapd_gym.report import charts
 
-RIVALS = [name for name in names.POLICIES if name != "pretrained"]
-EVERYONE = [*RIVALS, "pretrained:v1", "pretrained", "shielded:pretrained"]
+BASELINES = [name for name in names.ALL if "pretrained" not in name]
+EVERYONE = [*BASELINES, "pretrained:v1", "pretrained:v2", "pretrained", "shielded:pretrained"]
+SUITES = "standard-v1", "logs-v1", "clocks-v1"
 
 if __name__ == "__main__":
-    comparison = compare({name: names.entrant(name) for name in EVERYONE}, ["standard-v1", "logs-v1"], jobs=2)
+    comparison = compare({name: names.entrant(name) for name in EVERYONE}, SUITES, jobs=2)
     charts.means(comparison).savefig(sys.argv[1])
-    print(papers.markdown(comparison.overview, []))
-    targets, ratios = short_names(comparison.manifest["targets"]), {}
-    for (target, name), rows in comparison.groups.items():
-        ratios.setdefault(name, {})[targets[target]] = np.array([row["competitive_ratio"] for row in rows])
-    for preset, own in ratios["pretrained"].items():
-        rival = min(RIVALS, key=lambda name: ratios[name][preset].mean())
-        mean, (low, high) = mean_interval(own - ratios[rival][preset])
-        extra = (ratios["shielded:pretrained"][preset] / own).mean() - 1
-        print(f"{preset}: {mean:+.3f} [{low:+.3f}, {high:+.3f}] against {rival}; the shield adds {extra:.2%}")
-    core = {name: np.array([each.mean() for each in ratios[name].values()][:5]) for name in EVERYONE}
-    for name in EVERYONE[-4:]:
+    targets, means = short_names(comparison.manifest["targets"]), []
+    print("Preset", *EVERYONE, "Lead", sep=" | ")
+    for target, preset in targets.items():
+        entries = comparison.entries([target])
+        means.append({name: entry.mean().value for name, entry in entries.items()})
+        lead, (low, high) = entries["pretrained"].less(entries[min(BASELINES, key=means[-1].get)])
+        print(
+            preset,
+            *(f"{mean:.3f}" for mean in means[-1].values()),
+            f"{lead:+.3f} [{low:+.3f}, {high:+.3f}]",
+            sep=" | ",
+        )
+    for suite in SUITES:
+        entries = comparison.entries([target for target in targets if target.startswith(suite)])
+        print(suite, *(f"{entry.mean().value:.4f}" for entry in entries.values()), sep=" | ")
+    core = {name: np.array([own[name] for own in means[:5]]) for name in EVERYONE}
+    for name in EVERYONE[-6:]:
         removed = np.mean((core["waterfall"] - core[name]) / (core["waterfall"] - 1))
         print(
             f"core presets, {name}: mean {core[name].mean():.4f}, removes {removed:.1%} of Waterfall's excess"

@@ -1,6 +1,8 @@
-"""Two waits, against an older checkout, taking turns; and `solve` on a million requests.
+"""What users wait for, against another checkout, taking turns.
 
-python tests/benchmarks/waits.py OLD_CHECKOUT
+python tests/benchmarks/waits.py OTHER_CHECKOUT [FOLDER_OF_INSTANCES | LARGE_INSTANCE]...
+
+A folder's instances are each proven. A large instance gets a minute, and its bracket is shown.
 """
 
 import os
@@ -11,10 +13,6 @@ import tempfile
 import time
 from pathlib import Path
 
-from mlapd_gym import Workload, solve
-from mlapd_gym.optimum import lower_bound
-from mlapd_gym.workloads import halving, levels, steady
-
 ROUNDS = 3
 FIRST_RATIO = """
 import gymnasium as gym
@@ -24,37 +22,63 @@ while not over:
     _, _, over, _, info = env.step(env.action_space.sample())
 info["competitive_ratio"]
 """
-SIX = [f"--policy={name}" for name in ("noadd", "double", "waterfall", "serve-all", "horizon", "pretrained")]
+SOLVING = """
+import glob, time
+from mlapd_gym import load_instance, solve
+from mlapd_gym.workloads import PRESETS
+instances, times = {}, []
+solve(PRESETS["MLAPD-Large-v0"].sample(0))
+for instance in instances:
+    start = time.perf_counter()
+    assert solve(instance).exact
+    times.append(time.perf_counter() - start)
+print(sum(times), f"from {{min(times):.3f}} to {{max(times):.3f}} s each")
+"""
+PRESETS = "[PRESETS[name].sample(seed) for name in list(PRESETS)[:8] for seed in range(10 if 'Large' in name else 100)]"
 
 
-def seconds(root, arguments, cold):
+def timed(root, arguments, cold):
+    """The seconds that it took, or that it says it did; and what else it says."""
     with tempfile.TemporaryDirectory() as folder:
         env = os.environ | {
             "PYTHONPATH": os.pathsep.join(str(root / part) for part in ("", "baselines", "agents"))
         }
         env |= {"NUMBA_CACHE_DIR": folder} if cold else {}
         start = time.perf_counter()
-        subprocess.run([sys.executable, *arguments], env=env, cwd=folder, check=True, capture_output=True)
-        return time.perf_counter() - start
+        said = subprocess.run(
+            [sys.executable, *arguments], env=env, cwd=folder, check=True, capture_output=True, text=True
+        ).stdout
+        first, _, rest = said.strip().partition(" ")
+        return (float(first), rest) if first[:1].isdigit() else (time.perf_counter() - start, said)
 
 
-def race(name, arguments, cold):
-    roots = Path(__file__).parents[2].resolve(), Path(sys.argv[1]).resolve()
-    rounds = [[seconds(root, arguments, cold) for root in roots] for _ in range(ROUNDS + (not cold))][
-        -ROUNDS:
-    ]
-    new, old = map(statistics.median, zip(*rounds, strict=True))
-    ratios = sorted(round(one / other, 2) for one, other in rounds)
-    print(f"{name}: {new:.1f} s against {old:.1f} s; ratios {ratios}", flush=True)
+def race(name, arguments, cold=False):
+    rounds = [[timed(root, arguments, cold) for root in ROOTS] for _ in range(ROUNDS)]
+    new, old = (statistics.median(seconds for seconds, _ in own) for own in zip(*rounds, strict=True))
+    ratios = sorted(round(one / other, 2) for (one, _), (other, _) in rounds)
+    print(f"{name}: {new:.1f} s against {old:.1f} s; ratios {ratios}; {rounds[-1][0][1][:40]!r}", flush=True)
 
 
 if __name__ == "__main__":
-    race("first ratio after installing", ["-c", FIRST_RATIO], cold=True)
-    race("compare standard-v1", ["-m", "mlapd_gym", "compare", "standard-v1", *SIX], cold=False)
-    for count in (20_000, 1_000_000):
-        instance = Workload(levels(5, 5, 8), halving, steady(60, count)).sample(0)
-        start = time.perf_counter()
-        best = solve(instance, 10)
-        taken, gain = time.perf_counter() - start, best.lower_bound / lower_bound(instance)
-        print(f"{count:,} requests: {best.cost / best.lower_bound:.3f} times the bound in {taken:.1f} s")
-        print(f"  the bound is {gain:.3f} times the solver-free one")
+    ROOTS = Path(__file__).parents[2].resolve(), Path(sys.argv[1]).resolve()
+    command = ["-m", "mlapd_gym", "compare", "standard-v1", "--policy=all"]
+    for root in ROOTS:
+        timed(root, [*command, "--episodes=1"], cold=False)
+    race("the README's first command", command)
+    race("the first ratio after installing", ["-c", FIRST_RATIO], cold=True)
+    race("solving the standard presets", ["-c", SOLVING.format(PRESETS)])
+    for path in (Path(each).resolve() for each in sys.argv[2:]):
+        if path.is_dir():
+            race(
+                path.name,
+                ["-c", SOLVING.format(f"list(map(load_instance, glob.glob({str(path / '*.json')!r})))")],
+            )
+            continue
+        for root in ROOTS:
+            seconds, said = timed(
+                root, ["-m", "mlapd_gym", "solve", str(path), "--time-limit=60"], cold=False
+            )
+            print(
+                f"{path.name}, {root.name}: cost and bound {said.split()[-4:-2]} in {seconds:.0f} s",
+                flush=True,
+            )

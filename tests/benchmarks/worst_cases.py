@@ -6,12 +6,13 @@ Each policy's figures are kept in the folder, and only those that are missing ar
 """
 
 import json
+import re
 import sys
 from pathlib import Path
 
 from mlapd_gym.cli import names
 from mlapd_gym.evaluation import compare, stress
-from mlapd_gym.pictures.style import FAINT, INK, Picture, colour, ratio_axis, styled
+from mlapd_gym.pictures.style import FAINT, INK, SPACING, Picture, colour, ratio_axis, styled
 from mlapd_gym.workloads import CORE_PRESETS
 
 DEPTH, EVALUATIONS = 4, 6_000
@@ -21,21 +22,21 @@ MARKERS = {"": "o", "shielded:": "s", "guarded:": "^"}
 def measure(name):
     policy = {name: names.policy(name)}
     (core,) = compare(policy, [f"standard-v1/{preset}" for preset in CORE_PRESETS]).overall
-    (hard,) = compare(policy, ["hard-v1"]).summary
+    first, second = compare(policy, ["hard-v1", "hard-v2"]).summary
     worst = stress(policy[name], DEPTH, evaluations=EVALUATIONS).ratio
-    return core["mean_ratio"], hard["mean_ratio"], hard["worst_ratio"], worst
+    return core["mean_ratio"], first["mean_ratio"], second["mean_ratio"], second["worst_ratio"], worst
 
 
 def draw(results):
     figure = Picture((8, 4.2), dpi=110, layout="constrained")
     axes = figure.subplots()
     for name, (mean, *_, worst) in results.items():
-        prefix, _, policy = name.rpartition(":")
+        prefix, policy = re.fullmatch("(shielded:|guarded:|)(.*)", name).groups()
         proven, ink = bool(prefix) or policy == "waterfall", colour(policy)
         axes.plot(
             mean,
             worst,
-            MARKERS[name.removesuffix(policy)],
+            MARKERS[prefix],
             color=ink,
             fillstyle="full" if proven else "none",
             markersize=7,
@@ -56,8 +57,8 @@ def draw(results):
     ratio_axis(axes, "x", 1.15 * max(mean for mean, *_ in results.values()), 14)
     axes.set(
         yscale="log",
-        xlabel="mean ratio on the core presets",
-        ylabel=f"worst ratio found at depth {DEPTH}",
+        xlabel=f"mean ratio on the core presets, {SPACING}",
+        ylabel=f"worst ratio found at depth {DEPTH}, on a log scale",
         xlim=1.04,
     )
     axes.set_yticks([2, 4, 12, 50, 200], ["2", "4", "12", "50", "200"])
@@ -67,10 +68,15 @@ def draw(results):
 
 
 if __name__ == "__main__":
-    everyone = [prefix + name for name in names.POLICIES for prefix in ("", "shielded:")] + [
-        "guarded:pretrained"
+    plain = [name for name in names.ALL if "shielded" not in name]
+    everyone = [
+        *(prefix + name for name in plain for prefix in ("", "shielded:")),
+        "guarded:pretrained",
+        "pretrained:v2",
     ]
-    print(f"policy | mean, core | mean, hard-v1 | worst, hard-v1 | worst found at depth {DEPTH}")
+    print(
+        f"policy | mean, core | mean, hard-v1 | mean, hard-v2 | worst, hard-v2 | worst found at depth {DEPTH}"
+    )
     results = {}
     for name in sys.argv[3:] or everyone:
         if not (file := Path(sys.argv[1], name.replace(":", " ") + ".json")).exists():

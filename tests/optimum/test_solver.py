@@ -8,11 +8,12 @@ import pytest
 from benchmarks.solving import textbook
 from mlapd_baselines import Waterfall
 from mlapd_gym import InputError, Instance, Tree, Workload, import_log, run, solve, verify
-from mlapd_gym.optimum import lower_bound, solver
+from mlapd_gym.evaluation import compare
+from mlapd_gym.optimum import exact, lower_bound, solver
 from mlapd_gym.optimum.greedy import greedy
 from mlapd_gym.optimum.lagrange import ascend
 from mlapd_gym.optimum.plans import plan_cost
-from mlapd_gym.optimum.program import build
+from mlapd_gym.optimum.program import Program, build
 from mlapd_gym.optimum.stretches import improve
 from mlapd_gym.workloads import PRESETS, halving, levels, steady
 from reference import brute_force
@@ -63,6 +64,40 @@ def test_solve_equals_the_textbook_program_where_brute_force_cannot_go():
         assert solve(instance).cost == textbook(instance)[0]
 
 
+def test_solve_equals_the_textbook_program_on_instances_that_need_branching(monkeypatch):
+    fractional, is_whole = [], exact._is_whole
+    monkeypatch.setattr(exact, "_is_whole", lambda values: is_whole(values) or fractional.append(1))
+    branched = 0
+    for seed in range(400):
+        rng, before = np.random.default_rng(seed), len(fractional)
+        nodes, arrivals = rng.integers(seed % 2, 10, 90), rng.integers(30, size=90)
+        tree = Tree([-1, 0, 0, 0, 1, 1, 2, 2, 3, 3], rng.integers(1, 20, 10))
+        best = solve(
+            instance := Instance(tree, np.column_stack([nodes, arrivals, arrivals + rng.integers(2, 6, 90)]))
+        )
+        if len(fractional) > before:
+            assert (best.cost, best.exact) == (textbook(instance)[0], True)
+            branched += 1
+    assert branched >= 20
+
+
+def test_values_that_are_no_vertex_prove_no_dearer_plan():
+    program = Program(np.array([1.0, 1, 1]), np.full(3, -1), np.array([0, 1]), np.array([2, 2]))
+    assert exact._rounds_freely(program, program.cost, np.array([0.0, 1, 0]))
+    assert not exact._rounds_freely(program, program.cost, np.array([0.5, 0.5, 0.5]))
+
+
+def test_a_played_schedule_counts_among_the_best_known():
+    instance = PRESETS["MLAPD-Large-v0"].sample(0)
+    policies = {"scripted": Scripted(solve(instance).schedule), "waterfall": Waterfall()}
+    scripted, waterfall = compare(policies, [instance], time_limit=0).episodes
+    assert scripted["cost"] == waterfall["opt_cost"] < solve(instance, 0).cost
+    assert (
+        through_env(policies["scripted"], instance, opt_time_limit=1e-9)[-1][-1]["opt_cost"]
+        == scripted["cost"]
+    )
+
+
 def test_solving_apart_at_gaps_adds_up():
     part = PRESETS["MLAPD-Tree-v0"].sample(0)
     rows = [
@@ -90,7 +125,7 @@ def test_the_path_for_large_problems_brackets_the_optimum(monkeypatch):
     instances = [PRESETS["MLAPD-Tree-v0"].sample(seed) for seed in range(8)]
     optima = [solve(instance).cost for instance in instances]
     monkeypatch.setattr(
-        solver, "optimise", lambda problem, deadline: solver.Outcome(problem.last, 0.0, False)
+        solver, "optimise", lambda problem, *deadlines: solver.Outcome(problem.last, 0.0, False)
     )
     for instance, optimum in zip(instances, optima, strict=True):
         rough = solve(instance, time_limit=0.3)

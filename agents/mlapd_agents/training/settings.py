@@ -18,17 +18,26 @@ class _DefaultFloat(float):
 
 @dataclass(frozen=True)
 class Settings:
+    """Of a training run. Each is also a flag of `mlapd train`.
+
+    Raises:
+        InputError: One is out of range.
+    """
+
     steps: int = 1_000_000
     """Env steps in all. The learning rate falls to zero over them."""
     seed: int = 0
+    """It is scrambled, so runs with neighbouring seeds share no episode."""
     width: int = 48
     """Of the network that the nodes share."""
     envs: int = 256
+    """Episodes played side by side."""
     rollout: int = 16
     """Steps of each env between updates."""
     batch: int = _DefaultInt(1024)
     """This, `gae_lambda` and `entropy` are PPO's alone."""
     learning_rate: float = 6e-3
+    """Adam's, at the start. A run from given weights takes a twentieth of it."""
     gae_lambda: float = _DefaultFloat(0.8)
     entropy: float = _DefaultFloat(0.005)
     """The weight of the entropy bonus."""

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlapd_agents import passes
+from mlapd_agents import sweeps
 from mlapd_agents.folder import Arrays
 from mlapd_agents.network import SERVICE, best_subtrees, score_nodes, size_of
 from mlapd_gym.features import Forest, forest
@@ -121,4 +121,4 @@ class Trials:
 def _sent(live: Forest, scores: np.ndarray, active: np.ndarray) -> np.ndarray:
     """The best subtrees, less the branches that reach no request, which the env would drop."""
     wanted = (best_subtrees(live, scores) & active).astype(np.float32)[:, None]
-    return passes.sum_up(wanted, live.above, np.ones_like(live.share))[:, 0] > 0
+    return sweeps.sum_up(wanted, live.above, np.ones_like(live.share))[:, 0] > 0

@@ -14,7 +14,7 @@ SHELVES = 2048  # Instances in stock. Waking the thread is slow on a busy machin
 NO_KEY = 2**64 - 1  # As a stream, it marks an empty shelf.
 
 
-class Stock:
+class Prefetch:
     """Each row's next instances. A step never waits for the thread: what is not ready is drawn on the spot,
     and is the same. So a copy of the env, or a forked child, does without what was under way."""
 
@@ -54,4 +54,4 @@ class Stock:
         return wanted
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Stock, (self.recipe,)
+        return Prefetch, (self.recipe,)

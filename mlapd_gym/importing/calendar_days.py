@@ -10,8 +10,8 @@ import numpy as np
 from dateutil import parser
 
 from mlapd_gym.errors import InputError
-from mlapd_gym.importing.clocks import EPOCH
 from mlapd_gym.importing.spelling import Spelling
+from mlapd_gym.importing.time_of_day import EPOCH
 
 DIGITS = re.compile(r"(\d{1,4}) ?([-/.]) ?(\d\d?) ?\2 ?(\d{1,4})\.?")
 ORDERS = ("mdy", "dmy", "ymd")

@@ -17,7 +17,7 @@ class Fault(NamedTuple):
     """The column, if the rows are incomplete."""
 
 
-class Verdicts:
+class Rejections:
     def __init__(self, table: Table):
         self.table, self.faults, self._rejected = table, dict[str, Fault](), set[int]()
 

@@ -9,11 +9,11 @@ import numpy as np
 
 from mlapd_gym.errors import InputError, positive
 from mlapd_gym.importing.cells import Duration, Typed
-from mlapd_gym.importing.clocks import zone_offsets
-from mlapd_gym.importing.dates import BARE, read_dates
+from mlapd_gym.importing.date_columns import BARE, read_dates
 from mlapd_gym.importing.numbers import is_number, read_numbers
+from mlapd_gym.importing.rejections import Rejections
 from mlapd_gym.importing.spelling import Spelling
-from mlapd_gym.importing.verdicts import Verdicts
+from mlapd_gym.importing.time_of_day import zone_offsets
 
 UNITS = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400, "w": 604_800}
 EXCEL_1970 = 25_569  # In a spreadsheet's days.
@@ -53,16 +53,21 @@ class Window:
 
 
 def read_times(
-    verdicts: Verdicts, first: int, window: Window | None, spelling: Spelling, end_of_day: bool, split: bool
+    rejections: Rejections,
+    first: int,
+    window: Window | None,
+    spelling: Spelling,
+    end_of_day: bool,
+    split: bool,
 ) -> tuple[np.ndarray, np.ndarray]:
     """From the table's column `first` and any after it. Rows that have no usable times are rejected."""
-    table, count = verdicts.table, 1 if window else 2
+    table, count = rejections.table, 1 if window else 2
     times, dated = _instants(
-        verdicts, first, count, spelling, end_of_day, split or bool(window and window.has_unit)
+        rejections, first, count, spelling, end_of_day, split or bool(window and window.has_unit)
     )
     if window and dated and window.length and not window.has_unit:
         spelling.notes.append("the window has no unit and was read as seconds")
-    arrivals, deadlines = times[0], times[0] + _lengths(verdicts, window, spelling) if window else times[1]
+    arrivals, deadlines = times[0], times[0] + _lengths(rejections, window, spelling) if window else times[1]
 
     def early(row: int) -> str:
         start, end = (column[row] for column in table.columns[-2:])
@@ -70,7 +75,7 @@ def read_times(
         hint = " (--end-of-day makes a deadline without a time the end of its day)" if same_day else ""
         return f"{table.place(row, -1)}: the deadline {end!r} is before the arrival {start!r}{hint}"
 
-    verdicts.reject("a deadline before the arrival", np.flatnonzero(deadlines < arrivals).tolist(), early)
+    rejections.reject("a deadline before the arrival", np.flatnonzero(deadlines < arrivals).tolist(), early)
     if len(usable := np.flatnonzero(deadlines > arrivals)) and not (window and not window.column):
         spans = deadlines[usable] - arrivals[usable]
         far = spans > max(1000 * np.quantile(spans, 0.5, method="lower"), 10 * np.ptp(arrivals[usable]))
@@ -83,10 +88,10 @@ def read_times(
 
 
 def _instants(
-    verdicts: Verdicts, first: int, count: int, spelling: Spelling, end_of_day: bool, needs_seconds: bool
+    rejections: Rejections, first: int, count: int, spelling: Spelling, end_of_day: bool, needs_seconds: bool
 ) -> tuple[np.ndarray, bool]:
     """The columns are read together, so that each helps to settle the other's spelling."""
-    table, rows = verdicts.table, len(verdicts.table.origins)
+    table, rows = rejections.table, len(rejections.table.origins)
     cells = [cell for column in table.columns[first : first + count] for cell in column]
 
     def place(at: int) -> str:
@@ -107,7 +112,7 @@ def _instants(
         if end_of_day and spelling.time_unit != "excel":
             raise InputError(f"{place(rows)}: --end-of-day needs dates, and {cells[rows]!r} is a number")
     by_row = {at % rows: at for at in sorted(faults, reverse=True)}
-    verdicts.reject(
+    rejections.reject(
         "an unreadable time",
         by_row,
         lambda row: f"{place(by_row[row])}: {cells[by_row[row]]!r} {faults[by_row[row]]}",
@@ -164,12 +169,12 @@ def _doubt_numbers(
         spelling.notes.append("the times are numbers and were read as seconds since 1970")
 
 
-def _lengths(verdicts: Verdicts, window: Window, spelling: Spelling) -> np.ndarray | float:
+def _lengths(rejections: Rejections, window: Window, spelling: Spelling) -> np.ndarray | float:
     if not window.column:
         return window.length
-    table, cells = verdicts.table, [_as_duration(cell, window) for cell in verdicts.table.columns[-1]]
+    table, cells = rejections.table, [_as_duration(cell, window) for cell in rejections.table.columns[-1]]
     values, faults = read_numbers(cells, lambda row: table.place(row, -1), spelling.decimal, table.delimiters)
-    verdicts.reject(
+    rejections.reject(
         "an unreadable time", faults, lambda row: f"{table.place(row, -1)}: {cells[row]!r} {faults[row]}"
     )
     return values * [1 if isinstance(cell, Duration) else window.length for cell in cells]

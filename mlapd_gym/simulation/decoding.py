@@ -31,7 +31,7 @@ RUINED = 64  # A node's mean window past this many times the time so far holds a
 FARTHEST = 100.0  # In typical windows.
 
 
-class Seen(NamedTuple):
+class Decoded(NamedTuple):
     """A batch of observations. In each row, only the first `size` nodes are filled in."""
 
     size: np.ndarray
@@ -42,7 +42,7 @@ class Seen(NamedTuple):
     elapsed: np.ndarray
 
 
-def see(observation: Observation) -> Seen:
+def decode(observation: Observation) -> Decoded:
     """One observation, as a batch of one, or a batch."""
     try:
         shown = np.array([observation[key] for key in PLANES], np.float32, order="C")
@@ -53,38 +53,38 @@ def see(observation: Observation) -> Seen:
     except (KeyError, IndexError, TypeError, ValueError):
         raise InputError(NOT_OURS.format("it lacks a key, or an array has another shape")) from None
     parent, order, marks = np.empty((3, rows, slots), np.int64)
-    seen = Seen(np.empty(rows, np.int64), parent, order, cost, np.empty((*shape, len(PLANES))), elapsed)
-    if fault := _decode(shown, 1 << (slots - 1).bit_length(), seen, marks):
+    decoded = Decoded(np.empty(rows, np.int64), parent, order, cost, np.empty((*shape, len(PLANES))), elapsed)
+    if fault := _decode(shown, 1 << (slots - 1).bit_length(), decoded, marks):
         cause = "a value is out of range" if fault == OUT_OF_RANGE else "the parents form no tree"
         raise InputError(NOT_OURS.format(cause))
-    return seen
+    return decoded
 
 
 @fixed_types
 @lean_kernel
-def _decode(shown: np.ndarray, power: int, seen: Seen, marks: np.ndarray) -> int:
-    for row in range(len(seen.size)):
+def _decode(shown: np.ndarray, power: int, decoded: Decoded, marks: np.ndarray) -> int:
+    for row in range(len(decoded.size)):
         size = 0
         while size < shown.shape[2] and shown[REAL, row, size] == 1:
             size += 1
-        sound = size > 0 and 0 <= seen.elapsed[row] <= 1
+        sound = size > 0 and 0 <= decoded.elapsed[row] <= 1
         for node in range(size, shown.shape[2]):
             sound &= (shown[REAL, row, node] == 0) & (shown[ACTIVE, row, node] == 0)
         for node in range(size):
             above, due = shown[PARENT, row, node] * power, shown[DUE, row, node]
-            sound &= -1 <= above < size and above == np.rint(above) and 0 <= seen.cost[row, node] <= 1
+            sound &= -1 <= above < size and above == np.rint(above) and 0 <= decoded.cost[row, node] <= 1
             sound &= due == 0 or (due == 1 and shown[ACTIVE, row, node] > 0)
             for plane in range(ACTIVE, len(PLANES)):
                 sound &= (shown[plane, row, node] >= 0) & (shown[plane, row, node] <= 1)
             for plane in (SLACK, WINDOW, QUIET):
-                seen.values[row, node, plane] = _duration(shown[plane, row, node])
+                decoded.values[row, node, plane] = _duration(shown[plane, row, node])
             for plane in (ACTIVE, ARRIVALS, SERVICES):
-                seen.values[row, node, plane] = np.rint(HALF_COUNT * _duration(shown[plane, row, node]))
-            seen.values[row, node, DUE], seen.parent[row, node], marks[row, node] = due, above, UNSEEN
+                decoded.values[row, node, plane] = np.rint(HALF_COUNT * _duration(shown[plane, row, node]))
+            decoded.values[row, node, DUE], decoded.parent[row, node], marks[row, node] = due, above, UNSEEN
         if not sound:
             return OUT_OF_RANGE
-        seen.size[row], seen.elapsed[row] = size, _duration(seen.elapsed[row])
-        if not _arrange(seen.parent[row, :size], seen.order[row], marks[row]):
+        decoded.size[row], decoded.elapsed[row] = size, _duration(decoded.elapsed[row])
+        if not _arrange(decoded.parent[row, :size], decoded.order[row], marks[row]):
             return NO_TREE
     return SOUND
 
@@ -113,27 +113,27 @@ def _arrange(parent: np.ndarray, order: np.ndarray, marks: np.ndarray) -> bool:
 
 
 @lean_kernel
-def typical_window(seen: Seen, row: int) -> float:
+def typical_window(decoded: Decoded, row: int) -> float:
     """In mean windows: the geometric mean, over the arrivals, of their nodes' mean windows. One far deadline
     ruins the plain mean, so the nodes that have had one are left out."""
     logs = count = services = 0.0
-    for values in seen.values[row, : seen.size[row]]:
-        if 0 < values[WINDOW] <= RUINED * seen.elapsed[row]:
+    for values in decoded.values[row, : decoded.size[row]]:
+        if 0 < values[WINDOW] <= RUINED * decoded.elapsed[row]:
             logs, count = logs + values[ARRIVALS] * np.log(values[WINDOW]), count + values[ARRIVALS]
         services = max(services, values[SERVICES])
     if count:
         return np.exp(logs / count)
-    return min(4 * seen.elapsed[row] / (services + 1), 1.0) if seen.elapsed[row] else 1.0
+    return min(4 * decoded.elapsed[row] / (services + 1), 1.0) if decoded.elapsed[row] else 1.0
 
 
 @lean_kernel
-def in_typical_windows(seen: Seen) -> None:
+def in_typical_windows(decoded: Decoded) -> None:
     """Change the durations' unit. A ruined window counts as typical."""
-    for row in range(len(seen.size)):
-        unit = typical_window(seen, row)
-        for values in seen.values[row, : seen.size[row]]:
-            ruined = values[WINDOW] > RUINED * max(seen.elapsed[row], unit)
+    for row in range(len(decoded.size)):
+        unit = typical_window(decoded, row)
+        for values in decoded.values[row, : decoded.size[row]]:
+            ruined = values[WINDOW] > RUINED * max(decoded.elapsed[row], unit)
             values[WINDOW] = 1.0 if ruined else values[WINDOW] / unit
             values[SLACK] = min(values[SLACK] / unit, FARTHEST) if values[ACTIVE] else np.inf
             values[QUIET] = values[QUIET] / unit if values[ARRIVALS] else np.inf
-        seen.elapsed[row] /= unit
+        decoded.elapsed[row] /= unit

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from mlapd_gym.jit import lean_helper, lean_kernel
+from mlapd_gym.simulation.decoding import Decoded
 from mlapd_gym.simulation.dynamics import ACTIVE, ARRIVALS, DUE, QUIET, SERVICES, SLACK, WINDOW
-from mlapd_gym.simulation.seen import Seen
 
 WINDOWS = np.array([1 / 16, 1 / 4, 1, 4])  # Arrivals are binned by their node's window.
 NEVER = 1e3
@@ -28,32 +28,32 @@ LIVE = np.dtype(
 )
 
 
-def survey(seen: Seen) -> np.ndarray:
+def sum_live_nodes(decoded: Decoded) -> np.ndarray:
     """A record for each live node: one with an active request at or below it. Parents come first."""
-    live = np.empty(seen.size.sum(), LIVE)
-    return live[: _survey(seen, np.empty(seen.cost.shape[1], LIVE), live)]
+    live = np.empty(decoded.size.sum(), LIVE)
+    return live[: _sum_live_nodes(decoded, np.empty(decoded.cost.shape[1], LIVE), live)]
 
 
 @lean_kernel
-def _survey(seen: Seen, nodes: np.ndarray, live: np.ndarray) -> int:
+def _sum_live_nodes(decoded: Decoded, nodes: np.ndarray, live: np.ndarray) -> int:
     count = 0
-    for row in range(len(seen.size)):
-        _clear(seen, row, nodes)
-        _gather(seen, row, nodes)
-        count = _list_live(seen, row, nodes, live, count)
+    for row in range(len(decoded.size)):
+        _clear(decoded, row, nodes)
+        _gather(decoded, row, nodes)
+        count = _list_live(decoded, row, nodes, live, count)
     return count
 
 
 @lean_helper
-def _clear(seen: Seen, row: int, nodes: np.ndarray) -> None:
+def _clear(decoded: Decoded, row: int, nodes: np.ndarray) -> None:
     """Costs get a floor, so that every ratio of them is a number."""
     total = 0.0
-    for index in range(seen.size[row]):
-        total += seen.cost[row, index]
-    floor = max(1e-4 * total / seen.size[row], 1e-100)
-    for index in range(seen.size[row]):
+    for index in range(decoded.size[row]):
+        total += decoded.cost[row, index]
+    floor = max(1e-4 * total / decoded.size[row], 1e-100)
+    for index in range(decoded.size[row]):
         node = nodes[index]
-        node.row, node.node, node.cost, node.forced = row, index, seen.cost[row, index] + floor, False
+        node.row, node.node, node.cost, node.forced = row, index, decoded.cost[row, index] + floor, False
         node.arrivals = node.active = node.recent = node.lately = node.pending = node.pending_slack = 0.0
         node.needed = node.live = node.due = node.windows = node.log_windows = node.log_squares = 0.0
         node.first_slack = node.slack = node.second_slack = node.quiet = node.shortest = NEVER
@@ -63,26 +63,26 @@ def _clear(seen: Seen, row: int, nodes: np.ndarray) -> None:
 
 
 @lean_helper
-def _gather(seen: Seen, row: int, nodes: np.ndarray) -> None:
+def _gather(decoded: Decoded, row: int, nodes: np.ndarray) -> None:
     """From the leaves up."""
     spent = due_cost = 0.0
-    for place in range(seen.size[row] - 1, -1, -1):
-        index = seen.order[row, place]
+    for place in range(decoded.size[row] - 1, -1, -1):
+        index = decoded.order[row, place]
         node = nodes[index]
-        _add_own(seen, row, index, node)
+        _add_own(decoded, row, index, node)
         _add_windows(node)
         spent, due_cost = spent + node.cost * node.services, due_cost + node.cost * node.forced
         if place:
-            _add_child(nodes[seen.parent[row, index]], node)
-    root = nodes[seen.order[row, 0]]
+            _add_child(nodes[decoded.parent[row, index]], node)
+    root = nodes[decoded.order[row, 0]]
     root.usual, root.due_cost = (spent + due_cost + root.pending) / (root.services + 2), due_cost
-    root.rate = 1 / (min(seen.elapsed[row], 1e6) + 0.05)
-    root.arrived = root.arrivals - PRIOR * seen.size[row]
+    root.rate = 1 / (min(decoded.elapsed[row], 1e6) + 0.05)
+    root.arrived = root.arrivals - PRIOR * decoded.size[row]
 
 
 @lean_helper
-def _add_own(seen: Seen, row: int, index: int, node: Any) -> None:
-    values = seen.values[row, index]
+def _add_own(decoded: Decoded, row: int, index: int, node: Any) -> None:
+    values = decoded.values[row, index]
     arrivals, due, quiet = values[ARRIVALS], values[DUE] > 0, min(values[QUIET], NEVER)
     node.own_arrivals, node.services = arrivals, values[SERVICES]
     node.own_slack, node.window = min(values[SLACK], NEVER), min(values[WINDOW], NEVER)
@@ -151,11 +151,11 @@ def _add_child(node: Any, child: Any) -> None:
 
 
 @lean_helper
-def _list_live(seen: Seen, row: int, nodes: np.ndarray, live: np.ndarray, count: int) -> int:
+def _list_live(decoded: Decoded, row: int, nodes: np.ndarray, live: np.ndarray, count: int) -> int:
     """From the root down, append the live nodes to the `count` that are listed. Returns the new count."""
     root = count
-    for place in range(seen.size[row]):
-        index = seen.order[row, place]
+    for place in range(decoded.size[row]):
+        index = decoded.order[row, place]
         node = nodes[index]
         if node.active == 0:
             continue
@@ -163,7 +163,7 @@ def _list_live(seen: Seen, row: int, nodes: np.ndarray, live: np.ndarray, count:
         entry, node.above = live[count], count  # In `nodes`, `above` is what the node's children will take.
         entry.root, entry.above, entry.path, entry.unforced_path = root, -1, node.cost, 0.0
         if place:
-            entry.above = nodes[seen.parent[row, index]].above
+            entry.above = nodes[decoded.parent[row, index]].above
             entry.path += live[entry.above].path
             entry.unforced_path = 0.0 if node.forced else live[entry.above].unforced_path + node.cost
         count += 1

@@ -11,10 +11,10 @@ from functools import lru_cache, partial
 import numpy as np
 
 from mlapd_gym.errors import InputError
+from mlapd_gym.importing.calendar_days import form_of, midnights
 from mlapd_gym.importing.cells import Zoned
-from mlapd_gym.importing.clocks import LAST_SECOND, cut, zone_offsets
-from mlapd_gym.importing.days import form_of, midnights
 from mlapd_gym.importing.spelling import Spelling
+from mlapd_gym.importing.time_of_day import LAST_SECOND, cut, zone_offsets
 
 BARE = re.compile(r"(\d{6,8})(?:(?<=\d{8}) ?(\d\d)(\d\d)(\d\d)?|([ T]\d\d?:.*))?")  # A date of digits alone.
 
