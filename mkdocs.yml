@@ -9,8 +9,9 @@ theme:
   features: [content.code.copy, navigation.sections]
 extra_css: [wide.css]
 markdown_extensions:
+  - attr_list
   - pymdownx.superfences
-  - pymdownx.snippets: {check_paths: true, base_path: [!relative $config_dir]}
+  - pymdownx.snippets: {check_paths: true, dedent_subsections: true, base_path: [!relative $config_dir]}
 plugins:
   - search
   - mkdocstrings:
@@ -34,6 +35,8 @@ nav:
       - comparing.md
       - reporting.md
       - worst-cases.md
+      - best-online.md
+      - live.md
       - importing.md
       - pictures.md
       - examples.md

@@ -57,8 +57,9 @@ def test_the_tutorial_beats_waterfall_on_the_later_weeks_with_the_commands_in_th
     )
 
 
-def test_the_readmes_program_prints_what_its_comments_say(tmp_path):
-    code = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[1]
+@pytest.mark.parametrize("page", ["README.md", "docs/live.md", "docs/best-online.md"])
+def test_a_pages_program_prints_what_its_comments_say(tmp_path, page):
+    code = re.search(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)[1]
     assert output(tmp_path, "-c", code).splitlines() == re.findall(r"^print.*# (.*)", code, re.MULTILINE)
 
 

@@ -28,6 +28,7 @@ def output(library, folder, *arguments):
     [
         ("Stable-Baselines3", "stable_baselines3"),
         ("A CleanRL-style script", "torch"),
+        ("Behaviour cloning", "torch"),
         ("TorchRL", "torchrl"),
         ("Minari", "minari"),
     ],

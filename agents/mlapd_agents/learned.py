@@ -12,7 +12,7 @@ from mlapd_gym.features import forest
 from mlapd_gym.simulation import Observation
 from mlapd_gym.storage import PathLike
 
-RELEASES = ("v1", "v2")
+RELEASES = ("v1", "v2", "v3")
 
 
 class Learned(Memoryless):

@@ -1,4 +1,4 @@
-"""The mixes that the third weights trained on: disturbed clocks, and three more kinds of log."""
+"""The mixes that the third weights trained on: disturbed clocks, and four more kinds of log."""
 
 import numpy as np
 
@@ -68,6 +68,15 @@ def _make_two_classes(rng: Rng) -> Instance:
     return _log(rng, 80, arrivals, deadlines)
 
 
+def _make_one_day(rng: Rng) -> Instance:
+    """A busy day, cut at midnight, with one window that divides it."""
+    span = rng.choice([3, 4, 6, 8])
+    hours = rng.lognormal(0, 0.6, 24)
+    count = int(span * spread(rng, 40, 600))
+    arrivals = (rng.choice(24, count, p=hours / hours.sum()) + rng.random(count)) * span / 24
+    return _log(rng, 50, arrivals, arrivals + 1)
+
+
 def _make_working_days(rng: Rng) -> Instance:
     """Each request is due a fixed number of working days on, so deadlines keep the order of arrivals."""
     window, opening = int(rng.integers(1, 6)), rng.choice([1, rng.uniform(0.3, 0.7)])
@@ -83,4 +92,5 @@ core = _disturbed(Mixture([PRESETS[name] for name in CORE_PRESETS]))
 logs = _disturbed(Mixture([loglike.small, loglike.others, loglike.small]))
 brief = Generated(_make_brief, 80)
 two_classes = Generated(_make_two_classes, 80)
+one_day = Generated(_make_one_day, 50)
 working_days = Generated(_make_working_days, 200)

@@ -24,8 +24,11 @@ class Overview(NamedTuple):
 
     def reading(self, best: str) -> str:
         """How to read it, where the best is shown in this way."""
-        text = f"Mean cost over the offline optimum: 1 is perfect. The lowest is {best}, and so is any"
-        return " ".join([f"{text} that a paired 95% interval cannot tell from it.", *self.remarks])
+        text = (
+            f"Mean cost over the offline optimum: 1 is perfect. The lowest is {best}, with the next ones "
+            "that are within noise of it, if paired 95% intervals put it ahead of all the rest."
+        )
+        return " ".join([text, *self.remarks])
 
     def with_rows_of(self, heading: str) -> "Overview":
         """The table with a row for each "Policy", or for each "Target"."""

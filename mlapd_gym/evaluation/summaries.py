@@ -89,9 +89,12 @@ def _by_seed(tables: list[np.ndarray]) -> np.ndarray:
 
 
 def leaders(entries: dict[str, Entry]) -> set[str]:
-    """The entry with the lowest mean ratio, and all that a paired interval cannot tell from it."""
-    best = min(entries.values(), key=lambda entry: entry.mean().value, default=None)
-    if best is None or (len(best.episodes) > 1 and not best.mean().interval):
+    """The entry with the lowest mean ratio, and the next ones that a paired interval cannot tell from it.
+    There are none unless it is clearly ahead of all the rest."""
+    order = sorted(entries, key=lambda name: entries[name].mean().value)
+    if not order or (len((best := entries[order[0]]).episodes) > 1 and not best.mean().interval):
         return set()
-    differences = {name: entry.less(best) for name, entry in entries.items()}
-    return {name for name, (value, interval) in differences.items() if (interval or [value])[0] <= TIE}
+    near = [
+        (interval or [value])[0] <= TIE for value, interval in (entries[name].less(best) for name in order)
+    ]
+    return set() if any(near[sum(near) :]) or all(near) else set(order[: sum(near)])

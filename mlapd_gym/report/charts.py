@@ -38,7 +38,7 @@ def means(comparison: Comparison) -> Picture:
     axes.set_xticks(range(len(labels)), labels, rotation=30 * crowded, ha="right" if crowded else "center")
     for edge in range(1, len(labels)):
         axes.axvline(edge - 0.5, color=FAINT, linewidth=0.5)
-    axes.set(xlim=(-0.5, len(labels) - 0.5), ylabel=f"mean competitive ratio, {SPACING}")
+    axes.set(xlim=(-0.5, len(labels) - 0.5), ylabel=f"mean competitive ratio,\n{SPACING}")
     ratio_axis(axes, "y", top, 14)
     figure.legend(
         [dots[at] for at in sorted(dots)],

@@ -24,8 +24,12 @@ TEX_HEAD = r"""\expandafter\ifx\csname @nodocument\endcsname\relax \def\mlapdope
 \def\mlapdopen{\documentclass{article}\begin{document}}\def\mlapdclose{\end{document}}\fi
 \mlapdopen"""
 # In points, at the table's own size of 8. The narrowest and shortest standard page is 345 by 550.
-PAGE_WIDTH, CELL_WIDTH, CELL_GAP, PAGE_LINES = 340, 125, 8, 46
-WIDTHS = dict.fromkeys(" .,:;'![]()-ijlft", 3.3) | dict.fromkeys("mw+%&#<>=@MW", 8.5)
+PAGE_WIDTH, CELL_WIDTH, CELL_GAP, PAGE_LINES = 345, 125, 8, 56
+WIDTHS = {
+    char: width
+    for chars, width in {".,:;'![]ijl": 2.75, " ()ft": 3.4, "acersz": 3.9, "mw%&#@MW": 8.8}.items()
+    for char in chars
+}
 
 
 def markdown(table: Overview, notes: list[str]) -> str:
@@ -49,15 +53,15 @@ def latex(table: Overview, notes: list[str]) -> str:
     cells, widths = _cells(table, _tex_cell, r"\textbf{{{}}}"), [list(map(_width, row)) for row in table.rows]
     first, *others = (min(max(column), CELL_WIDTH) + CELL_GAP for column in zip(*widths, strict=True))
     heights = [math.ceil(max(row) / CELL_WIDTH) or 1 for row in widths]
+    caption = _tex(" ".join([table.reading("bold"), *notes]))
+    room = max(PAGE_LINES - len(caption) // 45 - 2, 20)
     blocks = [
         (rows, columns)
-        for rows in _runs(heights[1:], PAGE_LINES - heights[0] - 1)
-        for columns in _runs(others, PAGE_WIDTH - first)
+        for rows in _runs(heights[1:], room - heights[0] - 1)
+        for columns in _runs(others, PAGE_WIDTH + CELL_GAP - first)
     ]
-    lines, caption = [f"% {SIGNATURE}", TEX_HEAD], _tex(" ".join([table.reading("bold"), *notes]))
-    for page in _runs(
-        [1 + heights[0] + sum(heights[1 + at] for at in rows) for rows, _ in blocks], PAGE_LINES
-    ):
+    lines = [f"% {SIGNATURE}", TEX_HEAD]
+    for page in _runs([1 + heights[0] + sum(heights[1 + at] for at in rows) for rows, _ in blocks], room):
         lines += [r"\begin{table*}[tp]\centering", rf"\caption{{{caption}}}"]
         lines.append(r"\fontsize{8}{9.5}\selectfont\setlength{\tabcolsep}{4pt}")
         for rows, columns in (blocks[at] for at in page):
@@ -65,7 +69,12 @@ def latex(table: Overview, notes: list[str]) -> str:
                 "{}" + " & ".join(row[at + 1] for at in (-1, *columns)) + r" \\"
                 for row in (cells[at + 1] for at in (-1, *rows))
             )
-            lines += [rf"\par\medskip\begin{{tabular}}{{l{'r' * len(columns)}}}", r"\hline", head, r"\hline"]
+            lines += [
+                rf"\par\medskip\begin{{tabular}}{{@{{}}l{'r' * len(columns)}@{{}}}}",
+                r"\hline",
+                head,
+                r"\hline",
+            ]
             lines += [*body, r"\hline", r"\end{tabular}"]
         lines, caption = [*lines, r"\end{table*}"], "Mean cost over the offline optimum, continued."
     return "\n".join([*lines, r"\mlapdclose", ""])
@@ -91,7 +100,7 @@ def _tex_cell(text: str) -> str:
 def _width(text: str) -> float:
     """An estimate that errs on the wide side."""
     return sum(
-        WIDTHS.get(char, 7 if char.isupper() or not char.isalnum() else 4.9) for char in _settable(text)
+        WIDTHS.get(char, 6.8 if char.isupper() or not char.isalnum() else 4.9) for char in _settable(text)
     )
 
 

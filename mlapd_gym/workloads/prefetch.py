@@ -10,7 +10,7 @@ import numpy as np
 from mlapd_gym.workloads.draws import Recipe, Slots, draw_instances, take_instances
 
 MIN_ROWS = 256  # In a much smaller batch, waking the thread costs more than it saves.
-SHELVES = 2048  # Instances in stock. Waking the thread is slow on a busy machine, so it must be rare.
+SHELVES = 2048  # Instances held ready. Waking the thread is slow on a busy machine, so it must be rare.
 NO_KEY = 2**64 - 1  # As a stream, it marks an empty shelf.
 
 

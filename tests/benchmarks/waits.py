@@ -34,7 +34,7 @@ for instance in instances:
     times.append(time.perf_counter() - start)
 print(sum(times), f"from {{min(times):.3f}} to {{max(times):.3f}} s each")
 """
-PRESETS = "[PRESETS[name].sample(seed) for name in list(PRESETS)[:8] for seed in range(10 if 'Large' in name else 100)]"
+PRESETS = "[PRESETS[n].sample(s) for n in list(PRESETS)[:8] for s in range(10 if 'Large' in n else 100)]"
 
 
 def timed(root, arguments, cold):

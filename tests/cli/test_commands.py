@@ -166,7 +166,7 @@ def test_the_boston_log_imports_to_its_known_costs(mlapd, boston):
 
 
 def test_several_targets_end_with_one_table(mlapd):
-    out = mlapd("compare", "MLAPD-JRP-v0", "MLAPD-Path-Nodewise-v0", "--episodes=2", "--policy=all")[1]
+    out = mlapd("compare", "MLAPD-JRP-v0", "MLAPD-Path-Nodewise-v0", "--episodes=12", "--policy=all")[1]
     lines = out.partition("All targets")[2].strip().splitlines()
     assert [line.split()[0] for line in lines[2:-2]] == names.ALL
     assert out.count("^") >= 4

@@ -42,6 +42,7 @@ def train(
     start: Learned | None = None,
 ) -> Learned:
     """Train in the folder `out`, or go on where a run there stopped.
+
     Args:
         targets: Env IDs, workloads, instances, or their files or folders; in a list, or by name in a dict.
         out: The training folder.
@@ -87,14 +88,12 @@ def train(
         begun = time.monotonic() - description["seconds"]
         validation, best = Validation(data.validation, start), saved.get("best")
         looks = -(-settings.steps // max(settings.validate_every, settings.envs * settings.rollout))
-        if best and description["best"] and not description["validation"]["held_out"] and data.held_out:
-            description["best"] = description["best"] | validation.score(
-                Learned(best), looks
-            )  # It had held none out.
+        episodes = {"episodes": len(data.validation), "held_out": data.held_out}
+        if description["best"] and not episodes.items() <= description["validation"].items():
+            # An earlier release validated this run on other episodes.
+            description["best"] = description["best"] | validation.score(Learned(saved["best"]), looks)
         description["versions"] = package_versions("torch", "stable-baselines3")
-        description["validation"] = {
-            "episodes": len(data.validation),
-            "held_out": data.held_out,
+        description["validation"] = episodes | {
             "opt_exact": validation.exact,
             "waterfall": validation.waterfall,
         }
