@@ -1,5 +1,6 @@
 """Any policy, with exactly the paper's guarantee. `docs/worst-cases.md` has the argument."""
 
+import copy
 from collections.abc import Iterable
 from fractions import Fraction
 
@@ -33,6 +34,14 @@ class Shielded(Supervisor):
     def __init__(self, policy: Policy, allowance: float = 0):
         super().__init__(policy)
         self.allowance = positive("the allowance", allowance, or_zero=True)
+
+    def with_policy(self, policy: Policy) -> "Shielded":
+        """The same shield over another policy. It tells `compare` that this one's `policy` sees the real
+        observations, and so may decide for many episodes at once."""
+        twin = copy.copy(self)
+        twin.policy = policy
+        twin.reset()
+        return twin
 
     def _start(self, tree: Tree, slots: int) -> None:
         self._parent, self._cost, self._tree = tree.parent.tolist(), whole_costs(tree.cost)[0], tree

@@ -24,7 +24,7 @@ class Shadow:
 
     def catch_up(self, news: Sequence[Request], now: float) -> float:
         """Let `news` arrive, and play every event up to `now`. Returns the cost so far."""
-        for request in news:
+        for request in sorted(news, key=lambda request: request.arrival):
             self._dispatcher.add(*request)
         self.unsent.update(*(service.nodes for service in self._dispatcher.advance(now)))
         return self._dispatcher.cost
@@ -44,29 +44,33 @@ class Supervisor(ABC):
         self._services: np.ndarray | None = None  # As the last observation showed them.
 
     def on_arrival(self, request: Request) -> None:
-        self._news.append(request)
+        self._news.append(Request(*request))
 
     def act(self, observation: Observation) -> np.ndarray:
-        event, news, self._news = Situation(observation), self._news, []
-        if self._services is None or not observation["services"].any():
+        news, self._news = self._news, []
+        if self._services is None or not np.count_nonzero(observation["services"]):
             self.reset()
+            event = Situation(observation)  # Refuses one that a wrapper has changed.
             self._start(Tree(event.parent, event.cost), len(observation["real"]))
         self._forget_served(observation, news)
         for node, _, deadline in news:
             self._deadlines[node] = min(deadline, self._deadlines.get(node, deadline))
-        if not self._deadlines or self._deadlines.keys() != set(event.active):
+        if not self._deadlines or self._deadlines.keys() != set(observation["active"].nonzero()[0].tolist()):
             raise InputError(NEEDS_ARRIVALS.format(type(self).__name__))
-        return event.action(self._decide(observation, news, min(self._deadlines.values())))
+        action = np.zeros(len(observation["real"]), np.int8)
+        action[list(self._decide(observation, news, min(self._deadlines.values())))] = 1
+        return action
 
     def _forget_served(self, observation: Observation, news: list[Request]) -> None:
         """A policy above this one may have sent another service, so only the observation tells what was
-        served. Counts past 10,000 are rounded, so it reads two: of the services, and of what is active."""
-        served = observation["services"] != self._services
-        arrived = np.bincount([request.node for request in news], minlength=len(served))[: len(served)]
-        served |= (counts(observation["active"]) == arrived) & (arrived < 10_000)
-        for node in self._deadlines.keys() & served.nonzero()[0].tolist():
-            del self._deadlines[node]
-        self._services = observation["services"].copy()
+        served. Counts past 10,000 are rounded. From there on, a node was served if only news is active."""
+        services = observation["services"].copy()
+        served, self._services = services != self._services, services
+        if services.max() > 0.999:
+            arrived = np.bincount([request.node for request in news], minlength=len(served))
+            served |= (counts(observation["active"]) == arrived) & (arrived < 10_000)
+        for node in served.nonzero()[0].tolist():
+            self._deadlines.pop(node, None)
 
     @abstractmethod
     def _start(self, tree: Tree, slots: int) -> None:

@@ -15,7 +15,8 @@ from mlapd_gym.online import BestOnline
 from mlapd_gym.optimum import solve
 from mlapd_gym.problem import Instance
 from mlapd_gym.simulation import Policy, run
-from mlapd_gym.simulation.play import check_policy, run_side_by_side
+from mlapd_gym.simulation.play import check_policy
+from mlapd_gym.simulation.side_by_side import plays_side_by_side, run_side_by_side
 from mlapd_gym.workloads import Ticks
 
 TASK_REQUESTS = 2_000  # A task is closed once it has this many.
@@ -128,12 +129,7 @@ def _play(entrant: Entrant, instances: list[Instance], workload: Ticks | None) -
                 policy = fresh(entrant) if policy is None else policy
                 if best := best_online_in(policy):
                     best.play_on(workload)
-                if (
-                    small
-                    and not outcomes
-                    and getattr(type(policy), "side_by_side", None)
-                    and policy.side_by_side
-                ):
+                if small and not outcomes and plays_side_by_side(policy):
                     return [episode.cost for episode in run_side_by_side(policy, instances)]
                 outcomes.append(run(policy, instance).cost)
         except (Exception, SystemExit) as error:

@@ -7,7 +7,7 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import closing
+from contextlib import closing, contextmanager
 from itertools import chain, islice
 from typing import Any
 
@@ -84,7 +84,7 @@ class Local:
         )
 
     def submit(self, function: Callable, *arguments: Any) -> Future:
-        with interrupts.held_back():
+        with interrupts.held_back(), _one_blas_thread():
             return self._pool.submit(function, *arguments)
 
     def result(self, future: Future) -> Any:
@@ -95,6 +95,18 @@ class Local:
 
     def close(self) -> None:
         self._pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def _one_blas_thread() -> Iterator[None]:
+    """For the processes that start here. Idle threads spin, and would halve the others' speed."""
+    name = "OPENBLAS_NUM_THREADS"
+    given, os.environ[name] = name in os.environ, os.environ.get(name, "1")
+    try:
+        yield
+    finally:
+        if not given:
+            del os.environ[name]
 
 
 def _become_worker() -> None:

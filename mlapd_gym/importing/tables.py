@@ -91,7 +91,7 @@ def _add_file(table: Table, path: Any, spelling: Spelling) -> None:
             lacking.append(error if isinstance(error, InputError) else InputError(f"{name}: {error}"))
             if not isinstance(error, NoHeaderError) and name.lower().removesuffix(".gz").endswith(TABLES):
                 raise lacking[-1] from None
-            spelling.notes[notes:] = [f"{name} is no table with these columns, and was passed over"]
+            spelling.notes[notes:] = [f"passed over {str(lacking[-1]).partition('; choose from')[0]}"]
             continue
         table.delimiters |= set() if is_workbook else {source}
         table.sources.append(f"{name}: line")

@@ -24,8 +24,11 @@ class BestOnline:
     """
 
     def __init__(self, workload: Ticks | None = None):
-        self._values: Values | None = values_of(workload) if workload else None
-        self._own = workload is not None
+        self._values: Values | None = None
+        self._own = False
+        if workload is not None:
+            self.play_on(workload)
+            self._own = True
         self.reset()
 
     def check_workload(self, workload: Any) -> None:

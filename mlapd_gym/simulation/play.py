@@ -1,6 +1,5 @@
 """A policy playing an instance, without Gymnasium in between."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -95,22 +94,3 @@ def run(policy: Policy, instance: Instance, *, max_nodes: int | None = None) -> 
     while not play.over:
         schedule.append(play.step())
     return Episode(verify(instance, schedule), tuple(schedule), instance.tree.ids)
-
-
-def run_side_by_side(policy: Any, instances: Sequence[Instance]) -> list[Episode]:
-    """As `run` for each instance, for a policy that is `side_by_side`."""
-    simulator = Simulator(len(instances), max(len(instance.tree) for instance in instances))
-    for row, instance in enumerate(instances):
-        simulator.load(row, instance.tree, instance.by_arrival())
-    simulator.start(rows := np.arange(len(instances)))
-    schedules, actions = [list[Service]() for _ in instances], np.zeros(simulator.shape, bool)
-    while len(rows := rows[~simulator.over[rows]]):
-        times = simulator.state.clock["now"].tolist()
-        actions[rows] = policy.act(simulator.observe_all(rows))
-        sent = simulator.step(actions, simulator.shape, ~simulator.over)
-        for row in rows.tolist():
-            schedules[row].append(Service(times[row], tuple(sent[row].nonzero()[0].tolist())))
-    return [
-        Episode(verify(each, own), tuple(own), each.tree.ids)
-        for each, own in zip(instances, schedules, strict=True)
-    ]

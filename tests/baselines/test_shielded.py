@@ -94,3 +94,8 @@ def test_any_nesting_plays_through_with_the_outermost_bound(kinds):
         policy = kinds[0](kinds[1](kinds[2](policy, 5), [0.1, 5][seed % 2]))
         bound = best_bound(instance.tree)[0] if kinds[0] is Shielded else 3 * instance.tree.depth
         assert run(policy, instance).cost <= bound * int(solve(instance).cost)
+
+
+def test_a_supervisor_follows_what_was_served_where_the_counts_are_rounded():
+    instance = Instance(Tree([-1], [1]), [(0, at, at) for at in range(14_000)])
+    assert run(Shielded(Noadd()), instance).cost == 14_000

@@ -12,7 +12,7 @@ import numpy as np
 
 from mlapd_agents import load_policy, pretrained
 from mlapd_gym import Instance, Tree, save_instance
-from mlapd_gym.simulation.play import run_side_by_side
+from mlapd_gym.simulation.side_by_side import run_side_by_side
 
 TREE = Tree([-1, 0, 0, 0] + [1 + shop % 3 for shop in range(12)], [60, 30, 30, 30] + [10] * 12)
 LOGS = {"three weeks": [150] * 3, "one file": [1500], "ten weeks": [150] * 10}

@@ -6,7 +6,7 @@ from itertools import product
 import pytest
 
 from mlapd_agents import pretrained
-from mlapd_baselines import Guarded, Horizon, Noadd, Waterfall
+from mlapd_baselines import Guarded, Horizon, Noadd, Shielded, Waterfall
 from mlapd_gym import InputError, Instance, run, save_instance
 from mlapd_gym.evaluation import compare, suite, tasks
 from mlapd_gym.evaluation.targets import expand
@@ -98,7 +98,7 @@ def test_out_writes_the_episodes_a_manifest_and_a_report_that_needs_no_network(t
         manifest["policies"]["guarded"]["arguments"]["policy"]["weights_sha256"]
         == pretrained().weights_digest
     )
-    assert manifest["policies"]["guarded"]["arguments"]["policy"]["release"] == "v2"
+    assert manifest["policies"]["guarded"]["arguments"]["policy"]["release"] == "v3"
     sources = re.findall(r'(?:src|href)="([^"]{5})', (tmp_path / "report.html").read_text())
     assert sources == ["data:"] * 4
 
@@ -171,7 +171,7 @@ def test_a_policy_that_changed_unseen_is_caught_by_replaying_it(tmp_path, limit)
 
 
 def test_policies_played_side_by_side_pay_what_they_do_alone():
-    policies = {"noadd": Noadd(), "learned": pretrained()}
+    policies = {"noadd": Noadd(), "learned": pretrained(), "shielded": Shielded(pretrained())}
     instances = [awkward(seed, nodes=12, requests=40) for seed in range(60)]
     assert [row["cost"] for row in compare(policies, [instances]).episodes] == [
         run(policy, instance).cost for instance in instances for policy in policies.values()

@@ -9,7 +9,7 @@ from mlapd_baselines import Waterfall
 from mlapd_gym import Instance, run, solve
 from mlapd_gym.evaluation.statistics import margin
 from mlapd_gym.optimum import competitive_ratio
-from mlapd_gym.simulation.play import run_side_by_side
+from mlapd_gym.simulation.side_by_side import run_side_by_side
 
 SOLVER_SECONDS = 2.0  # For each episode. A lower bound ranks checkpoints as well as an optimum.
 FEWEST_EPISODES = 3  # To tell a gain from noise.
