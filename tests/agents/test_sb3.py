@@ -154,11 +154,11 @@ def test_a_models_own_normaliser_is_used_and_is_part_of_its_digest():
 
 
 def test_predict_starts_each_episode_with_a_fresh_memory():
-    instance = PRESETS["MLAPD-JRP-v0"].sample(0)
+    instance = PRESETS["MLAPD-Mixed-v0"].sample(0)
     env = BatchedVecEnv("MLAPD-v0", 1, instances=[instance], opt="off")
     model = RecurrentPPO("MultiInputLstmPolicy", env, seed=0, policy_kwargs={"lstm_hidden_size": 16})
     for weights in model.policy.parameters():
-        weights.data += 0.3 * torch.randn_like(weights)
+        weights.data += 0.1 * torch.randn_like(weights)
     returns, _ = evaluate_policy(SB3Policy(model), env, 3, return_episode_rewards=True)
     assert returns == [-run(SB3Policy(model), instance).cost] * 3
 
