@@ -9,7 +9,7 @@ from gymnasium.vector import AutoresetMode
 from gymnasium.wrappers import vector
 
 from mlapd_gym import InputError
-from mlapd_gym.workloads import stock
+from mlapd_gym.workloads import prefetch
 from support import CASES, awkward, pair, same, step_alike
 
 SETUPS = [
@@ -28,8 +28,8 @@ def test_the_batched_env_equals_single_envs_step_for_step(env_id, options, mode)
 
 
 def test_instances_drawn_ahead_are_those_drawn_on_the_spot_also_in_a_copy(monkeypatch):
-    monkeypatch.setattr(stock, "MIN_ROWS", 12)
-    monkeypatch.setattr(stock, "SHELVES", 36)
+    monkeypatch.setattr(prefetch, "MIN_ROWS", 12)
+    monkeypatch.setattr(prefetch, "SHELVES", 36)
     native, singles = pair("MLAPD-Random-v0", 12, AutoresetMode.NEXT_STEP, opt="off")
     actions = np.ones(native.action_space.shape, np.int8)
     for seed in (0, 0, 1):
