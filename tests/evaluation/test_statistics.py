@@ -93,7 +93,7 @@ def test_differences_are_paired_by_episode():
 
 
 def test_a_lead_within_noise_is_shared():
-    ratios = {"lowest": [1, 5, 9], "near": [1.5, 4.9, 9], "behind": [1.1, 5.1, 9.11]}
+    ratios = {"lowest": [1, 5, 9], "near": [1.2, 4.9, 9], "behind": [1.1, 5.1, 9.11]}
     assert leaders({name: entry([own]) for name, own in ratios.items()}) == {"lowest", "near"}
     for more in ({"erratic": [1, 1, 99]}, {"behind": [1.5, 4.9, 9.1]}):
         assert not leaders({name: entry([own]) for name, own in (ratios | more).items()})

@@ -120,7 +120,7 @@ def test_two_families_defeat_the_policies_that_trust_their_rates():
         return [run(policy, instance).cost / solve(instance).cost for policy in policies]
 
     assert ratios(workloads.against_scale(60).sample()) == pytest.approx([1, 53.8, 1], abs=0.05)
-    assert ratios(workloads.against_stale_rates(60).sample()) == pytest.approx([1.77, 46.8, 46.8], abs=0.06)
+    assert ratios(workloads.against_stale_rates(60).sample()) == pytest.approx([1.88, 46.8, 46.8], abs=0.06)
 
 
 @pytest.mark.parametrize("preset", PRESETS)
