@@ -88,7 +88,10 @@ def _make_working_days(rng: Rng) -> Instance:
     return _log(rng, 200, arrivals, np.maximum(7 * weeks + day // 1 + day % 1 * opening, arrivals))
 
 
-core = _disturbed(Mixture([PRESETS[name] for name in CORE_PRESETS]))
+_core = Mixture([PRESETS[name] for name in CORE_PRESETS])
+core = _disturbed(_core)
+paused = with_shutdown(_core, (2, 10, 50), stretch_windows=True)
+long_paused = with_shutdown(Mixture([_core, _core, loglike.others]), (20, 50, 200), stretch_windows=True)
 logs = _disturbed(Mixture([loglike.small, loglike.others, loglike.small]))
 brief = Generated(_make_brief, 80)
 two_classes = Generated(_make_two_classes, 80)

@@ -28,7 +28,8 @@ CHANGES = {
     "Up to five such rows, still open": partial(with_backlog, age=50, rows=5, still_open=1),
     "A shutdown of 2 spans": partial(with_shutdown, length=2),
     "A shutdown of 50 spans": partial(with_shutdown, length=50),
-    "One of 2 or 50, for which deadlines wait": partial(with_shutdown, length=(2, 50), stretch_windows=True),
+    "One of 2, for which deadlines wait": partial(with_shutdown, length=2, stretch_windows=True),
+    "One of 50, for which deadlines wait": partial(with_shutdown, length=50, stretch_windows=True),
     "At first ten times as slow": partial(with_pace, factor=10),
     "At first ten times as fast": partial(with_pace, factor=0.1),
     "As slow, with the same windows": partial(with_pace, factor=10, stretch_windows=False),
@@ -42,4 +43,4 @@ if __name__ == "__main__":
     for name, change in CHANGES.items():
         targets = {preset: change(PRESETS[preset]) for preset in CORE_PRESETS}
         result = compare({each: names.entrant(each) for each in chosen}, targets, unseen=True)
-        print(name, *(f"{row['mean_ratio']:.3f}" for row in result.overall), sep=" | ", flush=True)
+        print(name, *(f"{row['mean_ratio']:.4f}" for row in result.overall), sep=" | ", flush=True)
