@@ -1,10 +1,10 @@
 """`solve_online`'s time and memory; or each policy's gap to the best online policy on `solved-v1`.
 
 python tests/benchmarks/best_online.py speed
-python tests/benchmarks/best_online.py gaps [POLICY | ppo | train]...
+python tests/benchmarks/best_online.py gaps [POLICY | ppo | train | endless]...
 
 `ppo` is nodewise PPO with every default, and `train` is `mlapd train` with its own. Each trains on one preset
-at a time.
+at a time. `endless` is the best online policy for twice the ticks, which does not know when an episode ends.
 """
 
 import math
@@ -46,6 +46,11 @@ def speed():
 
 
 def policy_for(name, preset):
+    if name == "endless":
+        own = PRESETS[preset]
+        return solve_online(
+            Ticks(own.tree, {node: dict(each) for node, each in own.chances}, 2 * own.ticks)
+        ).policy
     if name not in ("ppo", "train"):
         return names.policy(name)
     import torch
@@ -87,5 +92,5 @@ def gaps(chosen):
 
 if __name__ == "__main__":
     speed() if sys.argv[1] == "speed" else gaps(
-        sys.argv[2:] or [*names.ALL, "pretrained:v1", "pretrained:v2", "ppo", "train"]
+        sys.argv[2:] or [*names.ALL, "pretrained:v1", "pretrained:v2", "ppo", "train", "endless"]
     )
