@@ -38,7 +38,7 @@ def speed():
     for preset, (seconds, states) in small.items():
         own = PRESETS[preset]
         longer = {
-            node: {round(1.6 * window): chance for window, chance in each} for node, each in own.chances
+            node: {round(1.7 * window): chance for window, chance in each} for node, each in own.chances
         }
         more_seconds, more = seconds_and_states(Ticks(own.tree, longer, own.ticks))
         print(f"{preset}: {states:,} states in {seconds:.2f} s;", end=" ")
