@@ -1,4 +1,4 @@
-"""`mlapd train` on a user's log: its memory on a long one, and what tuning does on three small ones.
+"""`mlapd train` on a user's log: its memory on a long one, and what tuning does on small ones.
 
 python tests/benchmarks/own_log.py
 """
@@ -15,7 +15,15 @@ from mlapd_gym import Instance, Tree, save_instance
 from mlapd_gym.simulation.side_by_side import run_side_by_side
 
 TREE = Tree([-1, 0, 0, 0] + [1 + shop % 3 for shop in range(12)], [60, 30, 30, 30] + [10] * 12)
-LOGS = {"three weeks": [150] * 3, "one file": [1500], "ten weeks": [150] * 10}
+LOGS = {
+    "three weeks": [150] * 3,
+    "one file": [1500],
+    "ten weeks": [150] * 10,
+    # These hold out enough for an interval, so their tuned weights can be kept.
+    "twenty weeks": [150] * 20,
+    "a longer file": [8000],
+    "a year of weeks": [150] * 52,
+}
 
 
 def log(kind, count, seed):
