@@ -17,6 +17,7 @@ from mlapd_gym.workloads import CORE_PRESETS
 
 DEPTH, EVALUATIONS = 4, 6_000
 MARKERS = {"": "o", "shielded:": "s", "guarded:": "^"}
+LABEL_OFFSETS = {"forecast": (8, -8), "pretrained:v2": (-30, -16), "waterfall": (-22, 8)}  # In points.
 
 
 def measure(name):
@@ -42,7 +43,8 @@ def draw(results):
             markersize=7,
         )
         if not prefix:
-            axes.annotate(policy, (mean, worst), (6, 4), textcoords="offset points", color=ink)
+            offset = LABEL_OFFSETS.get(policy, (6, 4))
+            axes.annotate(policy, (mean, worst), offset, textcoords="offset points", color=ink)
     for bound, text in ((DEPTH, "proven for Waterfall and the shield"), (3 * DEPTH, "proven for the guard")):
         axes.axhline(bound, color=FAINT, linestyle="--", zorder=0)
         axes.text(1, 1.15 * bound, text, transform=axes.get_yaxis_transform(), ha="right", color="grey")
@@ -61,7 +63,7 @@ def draw(results):
         ylabel=f"worst ratio found at depth {DEPTH}, on a log scale",
         xlim=1.04,
     )
-    axes.set_yticks([2, 4, 12, 50, 200], ["2", "4", "12", "50", "200"])
+    axes.set_yticks(ticks := [2, 4, 12, 50, 200, 1000], map(str, ticks))
     axes.minorticks_off()
     figure.legend(loc="outside upper center", ncols=4)
     return figure
