@@ -32,19 +32,19 @@ def test_results_of_version_1_open_whole():
     assert [(row["policy"], row["losses"]) for row in results.summary] == [("waterfall", 0), ("noadd", 2)]
 
 
-def test_a_policy_of_version_1_acts_as_it_did():
-    assert run(load_policy(STORED / "training-1"), PRESETS["MLAPD-Mixed-v0"].sample(0)).cost == 3469
+@pytest.mark.parametrize(("folder", "cost"), [("training-1", 3469), ("training-2", 3485)])
+def test_a_stored_policy_acts_as_it_did(folder, cost):
+    assert run(load_policy(STORED / folder), PRESETS["MLAPD-Mixed-v0"].sample(0)).cost == cost
 
 
-def test_a_training_run_of_version_1_resumes(tmp_path):
-    shutil.copytree(STORED / "training-1", tmp_path, dirs_exist_ok=True)
+@pytest.mark.parametrize(("version", "method"), [(1, "ppo"), (2, "rollouts")])
+def test_a_stored_training_run_resumes(tmp_path, version, method):
+    shutil.copytree(STORED / f"training-{version}", tmp_path, dirs_exist_ok=True)
     old = json.loads((tmp_path / "training.json").read_text())
     train(old["targets"], tmp_path, Settings(**old["settings"] | {"steps": old["steps"] + 1}))
-    assert json.loads((tmp_path / "training.json").read_text())["history"][:-1] == old["history"]
-    assert (
-        load_policy(tmp_path).features,
-        json.loads((tmp_path / "training.json").read_text())["settings"]["method"],
-    ) == (1, "ppo")
+    new = json.loads((tmp_path / "training.json").read_text())
+    assert new["history"][:-1] == old["history"]
+    assert (load_policy(tmp_path).features, new["settings"]["method"]) == (version, method)
 
 
 def test_results_of_version_1_resume_and_say_which_release_made_them(tmp_path):
