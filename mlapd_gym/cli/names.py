@@ -9,6 +9,7 @@ from pkgutil import resolve_name
 from typing import Any
 
 from mlapd_agents import load_policy, pretrained
+from mlapd_agents.folder import DESCRIPTION
 from mlapd_agents.learned import RELEASES
 from mlapd_baselines import (
     Double,
@@ -50,12 +51,10 @@ REFERENCE = re.compile(r"[^\W\d][\w.]*:[^\W\d][\w.]*")
 
 
 def expanded(chosen: list[str] | None) -> list[str]:
-    """With none chosen, the plain shipped policies. `all` adds the paced Forecast and the shield."""
-    return [
-        name
-        for each in chosen or DEFAULTS
-        for name in (ALL if each == "all" and not os.path.isdir(each) else [each])
-    ]
+    """With none chosen, the plain shipped policies. `all` adds the paced Forecast and the shield,
+    unless a training folder has that name."""
+    every = ["all"] if os.path.isfile(os.path.join("all", DESCRIPTION)) else ALL
+    return [name for each in chosen or DEFAULTS for name in (every if each == "all" else [each])]
 
 
 def is_shipped(name: str) -> bool:

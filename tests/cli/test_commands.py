@@ -1,4 +1,5 @@
 import json
+import shutil
 from pathlib import Path
 
 import pytest
@@ -17,6 +18,17 @@ BOSTON = {
     "2015-06": [1880, 6884, 3636, 2612],
     "2015-09": [1968, 6940, 3676, 2728],
 }
+
+
+def test_only_a_training_folder_takes_the_name_all(mlapd):
+    def policies():
+        out = mlapd("compare", CASCADE, "--policy=all", "--json")[1]
+        return [row["policy"] for row in json.loads(out)["summary"]]
+
+    Path("all").mkdir()
+    assert policies() == names.ALL
+    shutil.copytree(CASES.with_name("stored") / "training-2", "all", dirs_exist_ok=True)
+    assert policies() == ["all"]
 
 
 def test_compare_defaults_to_the_core_presets_and_every_shipped_policy(mlapd):
