@@ -24,7 +24,12 @@ from mlapd_gym.errors import check_positive
 from mlapd_gym.simulation import Observation
 from mlapd_gym.simulation.actions import read_action
 from mlapd_gym.simulation.players import BatchPolicy, DueEvents, Player, SoloPlayer, batch_player
-from mlapd_gym.simulation.policy import check_answers_due_events, has_fixed_size, is_arrival_listener
+from mlapd_gym.simulation.policy import (
+    check_answers_due_events,
+    has_fixed_size,
+    is_arrival_listener,
+    reset_policy,
+)
 from mlapd_gym.simulation.situation import missing_path
 
 
@@ -92,7 +97,7 @@ class Shielded(Supervisor, BatchPolicy):
         self.rho = float(self._guarantee.ratio)
         self.events = 0
         self.overrides = 0
-        self.policy.reset()
+        reset_policy(self.policy, self._predictions)
 
     def _take_in(self, arrivals: list[Request]) -> None:
         self._overdue.add(arrivals)

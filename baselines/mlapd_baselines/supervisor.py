@@ -28,8 +28,10 @@ class Shadow:
     The policy has its own active requests there, whatever is served in the real episode.
     """
 
-    def __init__(self, policy: Policy, tree: Tree, max_nodes: int):
-        self._dispatcher = Dispatcher(tree, policy, max_nodes=max_nodes)
+    def __init__(
+        self, policy: Policy, tree: Tree, max_nodes: int, predictions: Sequence[Request] | None = None
+    ):
+        self._dispatcher = Dispatcher(tree, policy, max_nodes=max_nodes, predictions=predictions)
         self.unsent: set[int] = set()
         """The nodes of the policy's services since the last `take_unsent`."""
 
@@ -66,6 +68,10 @@ class Supervisor(ABC):
     and is repeated until it succeeds.
     """
 
+    # These have defaults on the class, since a supervisor that an older release pickled lacks them.
+    _new_predictions: Sequence[Request] | None = None  # Given since the last episode began.
+    _predictions: Sequence[Request] | None = None  # Those of the present episode, for `_start` to pass on.
+
     def __init__(self, policy: Policy):
         check_answers_due_events(policy, type(self).__name__)
         self.policy = policy
@@ -77,6 +83,10 @@ class Supervisor(ABC):
         self._deadlines: dict[int, float] = {}  # The earliest deadline of each active node.
         self._service_counts: np.ndarray | None = None  # As the last observation encoded them.
         self._service: set[int] | None = None  # For the present due event, once it has been decided.
+        self._new_predictions = None
+
+    def on_predictions(self, requests: Sequence[Request]) -> None:
+        self._new_predictions = requests
 
     def on_arrival(self, request: Request) -> None:
         self._arrivals.append(Request(*request))
@@ -122,8 +132,12 @@ class Supervisor(ABC):
     def _begin_event(self, observation: Observation) -> None:
         arrivals = self._arrivals
         if self._service_counts is None or is_first_event(observation):
+            # The arrivals and the predictions must outlive the reset, in case one of the next lines raises.
+            self._predictions = self._new_predictions
             self.reset()
-            self._arrivals = arrivals  # They must outlive the reset, in case one of the next lines raises.
+            self._arrivals = arrivals
+            self._new_predictions = self._predictions
+
             situation = Situation(observation)  # This refuses an observation that a wrapper has changed.
             self._start(Tree(situation.parent, situation.cost), max_nodes=len(observation["real"]))
 
@@ -136,6 +150,7 @@ class Supervisor(ABC):
 
         self._take_in(arrivals)
         self._arrivals = []
+        self._new_predictions = None
         self._service = None
 
     def _forget_served_nodes(self, observation: Observation, arrivals: list[Request]) -> None:

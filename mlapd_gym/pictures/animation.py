@@ -46,7 +46,7 @@ def save_animation(
         Whether the episode terminated within `steps`.
     """
     check_answers_due_events(policy, "a GIF")
-    runner = start_episode(policy, instance.tree, instance.by_arrival())
+    runner = start_episode(policy, instance.tree, instance.by_arrival(), predictions=instance.predictions)
     max_frames = check_integer("steps", steps, 1, MAX_FRAMES)
 
     images: list[Image.Image] = []

@@ -49,10 +49,13 @@ class Instance(Frozen):
             In those and in a frame, a node that is text is an id.
             Times are numbers, or dates, which become seconds since 1970.
         name: What files and tables of results call the instance.
+        predictions: Requests that a policy is told of at the start, and that may or may not come true. They
+            take the same forms as `requests`, and change neither the rules nor the optimum. An empty list
+            predicts that nothing will arrive.
 
     Raises:
-        InputError: There is no request, one has an unknown node or a deadline before its arrival, or only
-            some of the dates have a time zone.
+        InputError: There is no request, a request or a prediction has an unknown node or a deadline before
+            its arrival, or only some of the dates have a time zone.
     """
 
     tree: Tree
@@ -61,8 +64,12 @@ class Instance(Frozen):
     name: str
     zoned: bool | None = None
     """Whether the times were given as dates with a time zone or without, or None if as numbers."""
+    prediction_table: np.ndarray | None = None
+    """The predictions in the order of `by_arrival`, as a table like `table`, or None if there are none."""
 
-    def __init__(self, tree: Tree, requests: Iterable[Any], name: str = ""):
+    def __init__(
+        self, tree: Tree, requests: Iterable[Any], name: str = "", predictions: Iterable[Any] | None = None
+    ):
         if not isinstance(tree, Tree):
             raise InputError(f"an instance needs a Tree, not {type(tree).__name__}")
 
@@ -77,14 +84,36 @@ class Instance(Frozen):
 
         self._freeze(tree=tree, table=table, name=str(name), zoned=zoned)
 
+        if predictions is not None:
+            rows = predictions if isinstance(predictions, Sized) else list(predictions)
+            prediction_table = np.empty(0, REQUEST_DTYPE)
+            if len(rows) > 0:
+                prediction_table = Instance(tree, rows).by_arrival()
+            self._freeze(prediction_table=prediction_table)
+
     @cached_property
     def requests(self) -> tuple[Request, ...]:
         """The requests, in the order given."""
         return tuple(map(Request._make, self.table.tolist()))
 
     @cached_property
+    def predictions(self) -> tuple[Request, ...] | None:
+        """The predicted requests in order of arrival, or None if the instance has no predictions."""
+        if self.prediction_table is None:
+            return None
+        return tuple(map(Request._make, self.prediction_table.tolist()))
+
+    def without_predictions(self) -> "Instance":
+        """Return the instance with the same tree, requests and name, and no predictions."""
+        if self.prediction_table is None:
+            return self
+        plain = Instance(self.tree, self.table, self.name)
+        plain._freeze(zoned=self.zoned)
+        return plain
+
+    @cached_property
     def digest(self) -> str:
-        """The SHA-256 hash of the parents, the costs and the requests.
+        """The SHA-256 hash of the parents, the costs, the requests and any predictions.
 
         It does not depend on the instance's name, the nodes' ids, or the order of the requests, since none
         of them changes the problem. So instances that differ only in their ids are unequal, but share it.
@@ -95,6 +124,9 @@ class Instance(Frozen):
         sha256.update(self.tree.parent.astype("<i8").tobytes())
         sha256.update(self.tree.cost.astype("<f8").tobytes())
         sha256.update(self.by_arrival().tobytes())
+        if self.prediction_table is not None:
+            sha256.update(b"predictions")  # This sets an empty list apart from no list.
+            sha256.update(self.prediction_table.tobytes())
         return sha256.hexdigest()
 
     def by_arrival(self) -> np.ndarray:

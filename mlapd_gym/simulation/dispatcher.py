@@ -3,13 +3,13 @@
 import copy
 import difflib
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from mlapd_gym.errors import InputError, check_integer
-from mlapd_gym.problem import Request, Service, Tree
+from mlapd_gym.problem import Instance, Request, Service, Tree
 from mlapd_gym.problem.instance import REQUEST_DTYPE
 from mlapd_gym.problem.numbers import format_time
 from mlapd_gym.problem.times import check_time, check_zone
@@ -35,9 +35,18 @@ class Dispatcher:
         tree: The tree.
         policy: Any policy, but not a `GymAgent`. It is reset, and must not run anything else meanwhile.
         max_nodes: The size that observations are padded to, as in `run`.
+        predictions: Requests that may or may not come true, in any form that `Instance` takes. The policy
+            is told of them at the start.
     """
 
-    def __init__(self, tree: Tree, policy: Policy, *, max_nodes: int | None = None):
+    def __init__(
+        self,
+        tree: Tree,
+        policy: Policy,
+        *,
+        max_nodes: int | None = None,
+        predictions: Iterable[Any] | None = None,
+    ):
         if not isinstance(tree, Tree):
             raise InputError(f"a dispatcher needs a Tree, not {type(tree).__name__}")
         check_answers_due_events(policy, "a Dispatcher")
@@ -49,7 +58,10 @@ class Dispatcher:
         # The simulator runs ahead of our clock, to the next due event among the requests that it has. A new
         # request can bring that event forward, or give a terminated episode another one.
         no_requests = np.empty(0, REQUEST_DTYPE)
-        self._runner = start_episode(policy, tree, no_requests, max_nodes)
+        self.predictions = None
+        if predictions is not None:
+            self.predictions = Instance(tree, [(0, 0, 0)], predictions=predictions).predictions
+        self._runner = start_episode(policy, tree, no_requests, max_nodes, self.predictions)
         self._node_by_id: dict[str, int] = {}  # Filled in when a node is first given by its id.
         self._zoned: bool | None = None  # Whether the dates so far had a time zone. None before the first.
 

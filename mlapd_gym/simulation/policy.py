@@ -6,7 +6,7 @@ places that ask which of them a policy follows. The ability to run many episodes
 
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, Protocol, TypeGuard
 
 from mlapd_gym.errors import InputError
@@ -31,6 +31,7 @@ class Policy(Protocol):
 
     Any object with these two methods will do, and it need not inherit from this class. It may also have:
 
+    - `on_predictions(requests)`, which is called once after `reset`, if the instance has predictions;
     - `on_arrival(request)`, which is called with each new request before the next `act`;
     - `max_nodes`, if it needs every observation to be padded to one size.
     """
@@ -47,6 +48,13 @@ class ArrivalListener(Policy, Protocol):
 
     def on_arrival(self, request: Request) -> None:
         """Take in one request. Each is delivered once, in order of arrival, before the next `act`."""
+
+
+class PredictionListener(Policy, Protocol):
+    """A policy that wants an instance's predictions: requests that may or may not come true."""
+
+    def on_predictions(self, requests: Sequence[Request]) -> None:
+        """Take in all the predictions, in order of arrival. This comes after `reset`, before any arrival."""
 
 
 class FixedSizePolicy(Policy, Protocol):
@@ -165,13 +173,18 @@ def is_torch_module(value: Any) -> bool:
     return hasattr(value, "forward") and hasattr(value, "state_dict")
 
 
-# The next three do not use `isinstance`. From Python 3.12 on, it overlooks the members of a protocol that a
+# The next four do not use `isinstance`. From Python 3.12 on, it overlooks the members of a protocol that a
 # user's class forwards through `__getattr__`, and such a policy would silently get no arrivals.
 
 
 def is_arrival_listener(policy: Policy) -> TypeGuard[ArrivalListener]:
     """Return whether the policy wants each request to be delivered to it."""
     return getattr(policy, "on_arrival", None) is not None
+
+
+def is_prediction_listener(policy: Policy) -> TypeGuard[PredictionListener]:
+    """Return whether the policy wants to be given the predictions."""
+    return getattr(policy, "on_predictions", None) is not None
 
 
 def has_fixed_size(policy: Policy) -> TypeGuard[FixedSizePolicy]:
@@ -182,6 +195,13 @@ def has_fixed_size(policy: Policy) -> TypeGuard[FixedSizePolicy]:
 def is_wrapper(policy: Policy) -> TypeGuard[PolicyWrapper]:
     """Return whether the policy has an inner policy to which it can pass the arrivals."""
     return is_arrival_listener(policy) and getattr(policy, "policy", None) is not None
+
+
+def reset_policy(policy: Policy, predictions: Sequence[Request] | None = None) -> None:
+    """Ready a policy for a new episode: reset it, and give it any predictions if it wants them."""
+    policy.reset()
+    if predictions is not None and is_prediction_listener(policy):
+        policy.on_predictions(predictions)
 
 
 def policy_layers(policy: Policy) -> Iterator[Policy]:

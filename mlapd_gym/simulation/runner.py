@@ -6,11 +6,18 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mlapd_gym.errors import check_integer
-from mlapd_gym.problem import Instance, Schedule, Service, Tree, verify
+from mlapd_gym.problem import Instance, Request, Schedule, Service, Tree, verify
 from mlapd_gym.problem.schedule import schedule_html
 from mlapd_gym.problem.tree import MAX_NODES
 from mlapd_gym.simulation.players import DueEvents, Player, SoloPlayer, batch_player
-from mlapd_gym.simulation.policy import EpisodeAgent, Policy, check_policy, check_tree_fits, has_fixed_size
+from mlapd_gym.simulation.policy import (
+    EpisodeAgent,
+    Policy,
+    check_policy,
+    check_tree_fits,
+    has_fixed_size,
+    reset_policy,
+)
 from mlapd_gym.simulation.simulator import FIRST_ROW, Simulator
 
 # A batch pads every tree to the size of the largest. With more entries than this in all, the memory and the
@@ -73,7 +80,13 @@ class Runner:
         return services
 
 
-def start_episode(policy: Policy, tree: Tree, requests: np.ndarray, max_nodes: int | None = None) -> Runner:
+def start_episode(
+    policy: Policy,
+    tree: Tree,
+    requests: np.ndarray,
+    max_nodes: int | None = None,
+    predictions: Sequence[Request] | None = None,
+) -> Runner:
     """Return a runner of one episode, in row 0, which stands at the first due event.
 
     Args:
@@ -81,6 +94,7 @@ def start_episode(policy: Policy, tree: Tree, requests: np.ndarray, max_nodes: i
         tree: The tree.
         requests: A table of requests in order of arrival, as from `Instance.by_arrival`. It may be empty.
         max_nodes: As in `run`.
+        predictions: The instance's predictions, if it has any.
     """
     check_policy(policy)
     if max_nodes is not None:
@@ -94,7 +108,7 @@ def start_episode(policy: Policy, tree: Tree, requests: np.ndarray, max_nodes: i
     simulator = Simulator(1, max_nodes)
     simulator.load(0, tree, requests)
     simulator.start(FIRST_ROW)
-    policy.reset()
+    reset_policy(policy, predictions)
     return Runner(SoloPlayer(policy), simulator)
 
 
@@ -115,7 +129,7 @@ def run(policy: Policy, instance: Instance, *, max_nodes: int | None = None) -> 
     if isinstance(policy, EpisodeAgent):
         return _verified_episode(instance, policy.run_episode(instance, max_nodes))
 
-    runner = start_episode(policy, instance.tree, instance.by_arrival(), max_nodes)
+    runner = start_episode(policy, instance.tree, instance.by_arrival(), max_nodes, instance.predictions)
     return _run_to_the_end(runner, [instance])[0]
 
 
