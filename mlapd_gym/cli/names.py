@@ -11,8 +11,9 @@ from mlapd_gym.evaluation.targets import TargetSpec, note_repeated_targets
 from mlapd_gym.policies import SHIPPED_POLICIES, is_zip
 from mlapd_gym.references import import_reference, is_reference
 
-# What `--policy all` stands for. The best online policy is left out, since most targets have none.
-ALL = [name for name in SHIPPED_POLICIES if name != "best-online"] + ["shielded:pretrained"]
+# What `--policy all` stands for. Most targets have no best online policy, and no predictions for Replan.
+NOT_IN_ALL = ("best-online", "replan")
+ALL = [name for name in SHIPPED_POLICIES if name not in NOT_IN_ALL] + ["shielded:pretrained"]
 
 # A name with a colon is a variant of another policy. When no policy is named, the variants are left out.
 VARIANTS = [name for name in ALL if ":" in name]
