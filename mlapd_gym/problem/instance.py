@@ -103,6 +103,12 @@ class Instance(Frozen):
             return None
         return tuple(map(Request._make, self.prediction_table.tolist()))
 
+    def with_predictions(self, predictions: Iterable[Any] | None) -> "Instance":
+        """Return the instance with the same tree, requests and name, and these predictions."""
+        other = Instance(self.tree, self.table, self.name, predictions)
+        other._freeze(zoned=self.zoned)
+        return other
+
     def without_predictions(self) -> "Instance":
         """Return the instance with the same tree, requests and name, and no predictions."""
         if self.prediction_table is None:

@@ -3,6 +3,7 @@
 Start with `workload`, which defines a workload, and `presets`, which lists the shipped ones. They are built
 from `parts`, `logs`, `clocks`, `ticks` and `hard`, whose families are each a `pattern`. The kernels behind
 `parts` are in `sampling`, and `prefetch` runs them ahead of time for a large batch.
+`predictions` adds predictions to any workload, and takes the false ones from `decoys`.
 """
 
 from mlapd_gym.workloads import logs
@@ -28,6 +29,7 @@ from mlapd_gym.workloads.parts import (
     steady,
     two_speed,
 )
+from mlapd_gym.workloads.predictions import with_predictions
 from mlapd_gym.workloads.presets import CORE_PRESETS, PRESETS
 from mlapd_gym.workloads.ticks import Ticks
 from mlapd_gym.workloads.workload import Generated, Mixture, Workload
@@ -59,5 +61,6 @@ __all__ = [
     "two_speed",
     "with_backlog",
     "with_pace",
+    "with_predictions",
     "with_shutdown",
 ]

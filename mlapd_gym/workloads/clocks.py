@@ -4,7 +4,7 @@ Lengths of time are in spans. A **span** is the time from an episode's first arr
 takes several values, each episode samples one. Like the other parts, these give the same on any machine.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -12,11 +12,9 @@ import numpy as np
 
 from mlapd_gym.errors import InputError, check_integer, check_positive
 from mlapd_gym.problem import Instance
+from mlapd_gym.workloads.choices import Choices, checked_choices, choose
 from mlapd_gym.workloads.parts import MAX_SEED, Rng, generator, uniform
 from mlapd_gym.workloads.workload import ENV_STREAM, InstanceSource
-
-# One value for every episode, or several from which each episode samples one.
-Choices = float | Sequence[float] | np.ndarray
 
 # The limit on `rows`, which keeps a backlog well within the limit on an instance's requests.
 MAX_BACKLOG = 10**6
@@ -40,6 +38,14 @@ class Disturbed:
         # The seed takes the place of the stream below, where an error would call it by that name.
         check_integer("seed", seed, 0, MAX_SEED)
         original = self.source.sample(seed, episode, stream)
+
+        # The change depends on the episode's requests. So predictions that moved with it would give those
+        # away, and predictions that stayed would all turn false.
+        if original.prediction_table is not None:
+            raise InputError(
+                "the clock of an instance with predictions cannot be disturbed; disturb the workload first, "
+                "and then pass it to with_predictions"
+            )
 
         # With the same arguments, the generator would repeat the source's random numbers. Seeding it from 64
         # bits of the digest gives new ones, also where the source is itself disturbed.
@@ -65,7 +71,7 @@ def with_backlog(
     """
     if check_positive("still_open", still_open, or_zero=True) > 1:
         raise InputError(f"still_open is a chance, and must be at most 1, not {still_open}")
-    ages = _checked_choices("age", age)
+    ages = checked_choices("age", age)
     max_count = check_integer("rows", rows, 1, MAX_BACKLOG)
     return Disturbed(workload, partial(_add_backlog, ages, max_count, still_open))
 
@@ -79,7 +85,7 @@ def with_shutdown(workload: InstanceSource, length: Choices = 2, stretch_windows
         stretch_windows: Whether deadlines wait for its end too, which keeps the order of all events.
             Otherwise each request keeps its window.
     """
-    lengths = _checked_choices("length", length)
+    lengths = checked_choices("length", length)
     return Disturbed(workload, partial(_add_shutdown, lengths, stretch_windows))
 
 
@@ -92,19 +98,8 @@ def with_pace(workload: InstanceSource, factor: Choices = 10, stretch_windows: b
         stretch_windows: Whether deadlines move with the clock, which keeps the order of all events.
             Otherwise each request keeps its window, and the load changes.
     """
-    factors = _checked_choices("factor", factor)
+    factors = checked_choices("factor", factor)
     return Disturbed(workload, partial(_change_pace, factors, stretch_windows))
-
-
-def _checked_choices(what: str, choices: Choices) -> list[float]:
-    """Return one or several positive numbers as a list."""
-    # This covers NumPy's arrays and scalars, and others that convert to them, such as a pandas column.
-    if hasattr(choices, "__array__"):
-        choices = np.asarray(choices).tolist()
-
-    if isinstance(choices, Sequence) and len(choices) > 0:
-        return [check_positive(what, value) for value in choices]
-    return [check_positive(what, choices)]
 
 
 def _add_backlog(
@@ -115,7 +110,7 @@ def _add_backlog(
     copied_rows = (uniform(rng, count) * len(requests)).astype(int)
     age_uniform = uniform(rng, count)
     is_still_open = uniform(rng, count) < open_chance
-    max_age = _span(requests) * _choose(rng, ages)
+    max_age = _span(requests) * choose(rng, ages)
     age = max_age * (1 + age_uniform) / 2
 
     backlog = requests[copied_rows]
@@ -128,7 +123,7 @@ def _add_backlog(
 def _add_shutdown(lengths: list[float], stretch_windows: bool, rng: Rng, requests: np.ndarray) -> np.ndarray:
     """Return the requests with everything after a random instant delayed."""
     start = _time_in_middle_half(rng, requests)
-    length = _span(requests) * _choose(rng, lengths)
+    length = _span(requests) * choose(rng, lengths)
 
     def new_clock(times: np.ndarray) -> np.ndarray:
         delay = np.where(times > start, length, 0.0)
@@ -140,7 +135,7 @@ def _add_shutdown(lengths: list[float], stretch_windows: bool, rng: Rng, request
 def _change_pace(factors: list[float], stretch_windows: bool, rng: Rng, requests: np.ndarray) -> np.ndarray:
     """Return the requests with time stretched before a random instant, which becomes time 0."""
     change_time = _time_in_middle_half(rng, requests)
-    factor = _choose(rng, factors)
+    factor = choose(rng, factors)
 
     def new_clock(times: np.ndarray) -> np.ndarray:
         stretch = np.where(times < change_time, factor, 1)
@@ -172,10 +167,6 @@ def _time_in_middle_half(rng: Rng, requests: np.ndarray) -> float:
     """Return a random time from a quarter to three quarters of the way through the span."""
     share_of_span = 0.25 + _one_uniform(rng) / 2
     return requests["arrival"][0] + _span(requests) * share_of_span
-
-
-def _choose(rng: Rng, values: list[float]) -> float:
-    return values[int(_one_uniform(rng) * len(values))]
 
 
 def _one_uniform(rng: Rng) -> float:

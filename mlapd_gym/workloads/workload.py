@@ -3,6 +3,7 @@
 import operator
 import warnings
 from collections.abc import Callable, Iterable
+from functools import cached_property
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
@@ -17,6 +18,9 @@ from mlapd_gym.workloads.sampling import ANY_REQUESTS, BURSTS, RANDOM_SHAPE, Rec
 # The streams are separate families of seeds. Envs, and so all training, sample from the first, and have no
 # argument that reaches another. That keeps the episodes of the other three out of training.
 ENV_STREAM, VALIDATION_STREAM, SUITE_STREAM, UNSEEN_STREAM = range(4)
+
+# No episode is run from this stream. It supplies the requests that serve as false predictions.
+DECOY_STREAM = 4
 
 
 @runtime_checkable
@@ -135,6 +139,13 @@ class Replay:
         # `operator.index` gives Python's integers, which cannot overflow as NumPy's do.
         position = operator.index(seed) + operator.index(episode) * self.stride
         return self.instances[position % len(self.instances)]
+
+    @cached_property
+    def shares_a_clock(self) -> bool:
+        """Whether the instances' arrivals all overlap in time, as the successive weeks of a log do not."""
+        latest_start = max(instance.table["arrival"].min() for instance in self.instances)
+        earliest_end = min(instance.table["arrival"].max() for instance in self.instances)
+        return bool(latest_start <= earliest_end)
 
 
 def _as_instance(instance_or_path: Instance | PathLike) -> Instance:

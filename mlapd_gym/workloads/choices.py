@@ -1,0 +1,30 @@
+"""Settings of a workload that may have several values, from which each episode picks one."""
+
+from collections.abc import Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from mlapd_gym.errors import check_positive
+from mlapd_gym.workloads.parts import Rng, uniform
+
+# One value for every episode, or several from which each episode samples one.
+Choices = float | Sequence[float] | np.ndarray
+
+Value = TypeVar("Value")
+
+
+def checked_choices(what: str, choices: Choices, *, or_zero: bool = False) -> list[float]:
+    """Return one or several positive numbers as a list."""
+    # This covers NumPy's arrays and scalars, and others that convert to them, such as a pandas column.
+    if hasattr(choices, "__array__"):
+        choices = np.asarray(choices).tolist()
+
+    if isinstance(choices, Sequence) and not isinstance(choices, str) and len(choices) > 0:
+        return [check_positive(what, value, or_zero=or_zero) for value in choices]
+    return [check_positive(what, choices, or_zero=or_zero)]
+
+
+def choose(rng: Rng, values: Sequence[Value]) -> Value:
+    """Return one of the values, each with the same chance."""
+    return values[int(uniform(rng, 1)[0] * len(values))]

@@ -1,0 +1,116 @@
+"""`with_predictions`, which gives any workload's episodes predictions of a chosen quality.
+
+The predictions are a mix of the episode's own requests and those of a **decoy**: an independent sample of the
+same workload, which the module `decoys` makes. Like the other parts, this gives the same on any machine.
+"""
+
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+
+from mlapd_gym.errors import InputError, check_integer, unknown_name
+from mlapd_gym.problem import Instance
+from mlapd_gym.workloads.choices import Choices, checked_choices, choose
+from mlapd_gym.workloads.decoys import check_has_decoys, sample_decoy
+from mlapd_gym.workloads.parts import MAX_SEED, Rng, generator, uniform
+from mlapd_gym.workloads.presets import PRESETS
+from mlapd_gym.workloads.workload import ENV_STREAM, InstanceSource
+
+# The random numbers for an episode's predictions come from the stream that is this far past the episode's
+# own. So they depend on its seed, its number and its stream alone, and no episode is sampled from them.
+STREAM_OFFSET = 2**32
+
+# Normal samples are rounded to multiples of this, which hides the last bits of the machine's maths library.
+NORMAL_RESOLUTION = 2.0**-21
+
+
+@dataclass(frozen=True)
+class Predicted:
+    """A workload that samples an instance from another workload, and then gives it predictions."""
+
+    source: InstanceSource
+    noises: tuple[float, ...]
+    """The noises from which each episode picks one."""
+    jitters: tuple[float, ...]
+    """The jitters from which each episode picks one."""
+    max_nodes: int
+
+    def sample(self, seed: int, episode: int = 0, stream: int = ENV_STREAM) -> Instance:
+        """Return the source's instance for the same arguments, with predictions in place of any it had."""
+        own_stream = check_integer("stream", stream, 0, MAX_SEED - 2 * STREAM_OFFSET) + STREAM_OFFSET
+        rng = generator(seed, episode, own_stream)
+        noise = choose(rng, self.noises)
+        jitter = choose(rng, self.jitters)
+        instance = self.source.sample(seed, episode, stream)
+
+        # The false ones come first, so that their random numbers do not depend on the count of true ones.
+        requests = instance.by_arrival()
+        false_ones = requests[:0]
+        if noise > 0:
+            decoy = sample_decoy(self.source, instance, rng)
+            false_ones = decoy[uniform(rng, len(decoy)) < noise]
+
+        # For the same reason, the true ones use a generator of their own.
+        true_rng = generator(seed, episode, own_stream + STREAM_OFFSET)
+        true_ones = requests[uniform(true_rng, len(requests)) >= noise]
+
+        predictions = np.concatenate([false_ones, true_ones])
+        if jitter > 0 and len(predictions) > 0:
+            _shift_windows(predictions, jitter, rng)
+
+        # An instance sorts its predictions, so their order does not tell the two kinds apart.
+        return instance.with_predictions(predictions)
+
+
+def with_predictions(workload: InstanceSource | str, noise: Choices, jitter: Choices = 0.0) -> Predicted:
+    """Return the workload with predictions in each episode. Its trees and requests stay as they are.
+
+    At noise 0 and jitter 0 the predictions are the episode's requests. At noise 1 they are those of an
+    independent episode, and so show what the workload is like but say nothing about this one.
+
+    Args:
+        workload: A workload, or the env ID of a preset.
+        noise: The chance, from 0 to 1, that a request is left out of the predictions. Each request of an
+            independent episode is added with the same chance. Give several, and each episode picks one.
+        jitter: Each prediction's whole window is shifted by a normal sample, whose standard deviation is
+            this many times the median window of the predictions. Give several, and each episode picks one.
+
+    Raises:
+        InputError: A value is out of range, or there is noise and the workload has no independent episodes.
+    """
+    if isinstance(workload, str):
+        if workload not in PRESETS:
+            raise unknown_name("preset", workload, PRESETS)
+        workload = PRESETS[workload]
+    if not isinstance(workload, InstanceSource):
+        raise InputError(f"with_predictions needs a workload or a preset's ID, not {type(workload).__name__}")
+
+    noises = checked_choices("noise", noise, or_zero=True)
+    jitters = checked_choices("jitter", jitter, or_zero=True)
+    if max(noises) > 1:
+        raise InputError(f"noise is a chance, and must be at most 1, not {max(noises)}")
+
+    # New predictions replace the old ones, so only the requests beneath them count.
+    if isinstance(workload, Predicted):
+        workload = workload.source
+    if max(noises) > 0:
+        check_has_decoys(workload)
+    return Predicted(workload, tuple(noises), tuple(jitters), workload.max_nodes)
+
+
+def _shift_windows(predictions: np.ndarray, jitter: float, rng: Rng) -> None:
+    """Shift each prediction in place. True and false ones move alike, and none is rounded or clipped."""
+    # The scale is that of the predictions themselves, so it holds no more of the episode than they do.
+    median_window = np.median(predictions["deadline"] - predictions["arrival"])
+    shift = jitter * median_window * _normal(rng, len(predictions))
+    predictions["arrival"] += shift
+    predictions["deadline"] += shift
+
+
+def _normal(rng: Rng, count: int) -> np.ndarray:
+    """Return `count` standard normal samples, from raw bits, which no NumPy version changes."""
+    quantile = NormalDist().inv_cdf
+    probabilities = np.maximum(uniform(rng, count), 2.0**-53)  # The quantile of 0 is infinite.
+    samples = np.array([quantile(probability) for probability in probabilities.tolist()])
+    return np.round(samples / NORMAL_RESOLUTION) * NORMAL_RESOLUTION
