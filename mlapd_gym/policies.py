@@ -27,6 +27,7 @@ from mlapd_baselines import (
     Horizon,
     Noadd,
     PacedForecast,
+    Replan,
     ServeAll,
     Shielded,
     Waterfall,
@@ -57,6 +58,7 @@ SHIPPED_POLICIES = {
     "horizon": ShippedPolicy(Horizon, "Serves what is due soon; horizon:MULTIPLE sets how soon"),
     "forecast": ShippedPolicy(Forecast, "Weighs waiting against serving, by the rates so far"),
     "forecast:paced": ShippedPolicy(PacedForecast, "Forecast, with the rates at the present pace"),
+    "replan": ShippedPolicy(Replan, "Trusts the predictions, and plans optimally at each due event"),
     "pretrained": ShippedPolicy(
         pretrained, f"The learned policy; pretrained:{'|'.join(RELEASES)} names a release"
     ),

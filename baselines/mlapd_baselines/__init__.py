@@ -1,10 +1,11 @@
-"""The baselines: the three algorithms of McMahan's paper, some plain rules, a shield and a guard."""
+"""The baselines: the three algorithms of McMahan's paper, some plain rules, Replan, a shield and a guard."""
 
 from mlapd_baselines.double import Double
 from mlapd_baselines.forecast import Forecast, PacedForecast
 from mlapd_baselines.guarded import Guarded
 from mlapd_baselines.horizon import Horizon
 from mlapd_baselines.noadd import Noadd
+from mlapd_baselines.replan import Replan
 from mlapd_baselines.serve_all import ServeAll
 from mlapd_baselines.shielded import Shielded
 from mlapd_baselines.waterfall import Waterfall
@@ -16,6 +17,7 @@ __all__ = [
     "Horizon",
     "Noadd",
     "PacedForecast",
+    "Replan",
     "ServeAll",
     "Shielded",
     "Waterfall",

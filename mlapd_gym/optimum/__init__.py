@@ -14,6 +14,8 @@ finds a plan and a lower bound separately:
 - `greedy.py` makes a first plan in one pass, and `stretches.py` improves a plan a few services at a time.
 - `lagrange.py` raises the lower bound.
 
+`first_service.py` takes the first four steps for a policy that plans, and finds only what to send now.
+
 `clock.py` measures the time, and leaves out that of compiling.
 
 `plans.py` defines the words that all of these share (problem, instant, plan and visit), so read it first.

@@ -68,8 +68,7 @@ def solve_exactly(problem: Problem, stop_time: float, relaxation_stop_time: floa
         relaxation_stop_time: An earlier time at which to give up, unless the linear relaxation is solved.
     """
     program = build_program(problem)
-    exponent = math.frexp(program.cost.max())[1] - SCALED_COST_EXPONENT
-    scaled_cost = np.ldexp(program.cost, -exponent)
+    scaled_cost, exponent = scale_costs(program.cost)
 
     # An unfinished relaxation gives neither a plan nor a valid bound.
     highs = load_relaxation(program, scaled_cost)
@@ -79,7 +78,7 @@ def solve_exactly(problem: Problem, stop_time: float, relaxation_stop_time: floa
 
     # If the relaxation's optimum is integral, it is the program's optimum too.
     values = solution_values(highs)
-    solution = _Solution(values, bound=highs.getObjectiveValue(), proven=_is_integral(values))
+    solution = _Solution(values, bound=highs.getObjectiveValue(), proven=is_integral(values))
     if not solution.proven:
         solution = _branch(highs, program, scaled_cost, solution, stop_time)
 
@@ -90,6 +89,12 @@ def solve_exactly(problem: Problem, stop_time: float, relaxation_stop_time: floa
         bound=math.ldexp(solution.bound, exponent),
         proven=solution.proven and not too_cheap.any(),
     )
+
+
+def scale_costs(cost: np.ndarray) -> tuple[np.ndarray, int]:
+    """Return the costs as HiGHS should get them, and the exponent of the power of two that divided them."""
+    exponent = math.frexp(cost.max())[1] - SCALED_COST_EXPONENT
+    return np.ldexp(cost, -exponent), exponent
 
 
 def _branch(
@@ -131,7 +136,7 @@ def _inner_variables(program: Program) -> np.ndarray:
     return np.union1d(program.parent[has_parent], np.flatnonzero(~has_parent))
 
 
-def _is_integral(values: np.ndarray) -> bool:
+def is_integral(values: np.ndarray) -> bool:
     """Return whether all the values of a relaxation are integers."""
     return bool((np.abs(values - values.round()) < RELAXATION_TOLERANCE).all())
 

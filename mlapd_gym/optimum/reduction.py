@@ -74,6 +74,10 @@ class Reduction:
         self._keep_requests(new_nodes != PAST_THE_ROOT)
         return moved
 
+    def original_instants(self, instants: np.ndarray) -> np.ndarray:
+        """Return the original problem's numbers for some instants of `problem`."""
+        return self._original_instant[instants]
+
     def original_plan(self, plan: np.ndarray) -> np.ndarray:
         """Return the plan for the original problem that corresponds to a plan for `problem`."""
         instants = self._lifted_plan.copy()

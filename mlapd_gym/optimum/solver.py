@@ -70,7 +70,7 @@ def solve(instance: Instance, time_limit: float | None = None) -> Optimum:
         _warm_up()
     stop_time = clock.now() + seconds
 
-    problem, times = _discretise(instance)
+    problem, times = discretise(instance.tree, instance.table)
     outcome = _solve_problem(problem, stop_time)
     schedule = _to_schedule(instance.tree, times, plan_visits(problem, outcome.plan))
     cost = verify(instance, schedule)
@@ -119,11 +119,8 @@ def _solve_problem(problem: Problem, stop_time: float) -> Outcome:
     return Outcome(reduction.original_plan(plan), bound, proven)
 
 
-def _discretise(instance: Instance) -> tuple[Problem, np.ndarray]:
-    """Return the instance as a problem, and the time of each of the problem's instants."""
-    tree = instance.tree
-    requests = instance.table
-
+def discretise(tree: Tree, requests: np.ndarray) -> tuple[Problem, np.ndarray]:
+    """Return a tree and a table of requests as a problem, and the time of each of the problem's instants."""
     # Number the nodes as in `tree.order`, which has parents first. The extra entry, at index -1, maps the
     # root's parent to itself.
     new_index = np.append(np.argsort(tree.order), -1)

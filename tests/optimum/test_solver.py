@@ -70,8 +70,8 @@ def test_solve_equals_the_textbook_program_where_brute_force_cannot_go():
 
 
 def test_solve_equals_the_textbook_program_on_instances_that_need_branching(monkeypatch):
-    fractional, is_integral = [], exact._is_integral
-    monkeypatch.setattr(exact, "_is_integral", lambda values: is_integral(values) or fractional.append(1))
+    fractional, is_integral = [], exact.is_integral
+    monkeypatch.setattr(exact, "is_integral", lambda values: is_integral(values) or fractional.append(1))
     branched = 0
     for seed in range(400):
         rng, before = np.random.default_rng(seed), len(fractional)
@@ -117,7 +117,7 @@ def test_no_bound_passes_the_optimum():
     tight = 0
     for seed in range(150):
         instance = scaled(awkward(seed, nodes=9, requests=60, span=30), costs=[1, 0.1][seed % 2])
-        problem, optimum = solver._discretise(instance)[0], solve(instance).cost
+        problem, optimum = solver.discretise(instance.tree, instance.table)[0], solve(instance).cost
         program = build_program(problem)
         ascent = lagrangian_ascent(program, clock.now() + 0.01, greedy_start(problem).prizes)
         ascended = ascent.bound * (1 - solver.MARGIN)
@@ -146,7 +146,7 @@ def test_the_path_for_large_problems_brackets_the_optimum(monkeypatch):
 
 def test_stretches_and_the_ascent_come_close_given_time():
     instance = PRESETS["MLAPD-Tree-v0"].sample(3)
-    problem, optimum = solver._discretise(instance)[0], solve(instance).cost
+    problem, optimum = solver.discretise(instance.tree, instance.table)[0], solve(instance).cost
     assert optimum <= plan_cost(problem, improve_plan(problem, problem.last, math.inf)) < 1.02 * optimum
     ascent = lagrangian_ascent(build_program(problem), math.inf, greedy_start(problem).prizes)
     assert 0.98 * optimum < ascent.bound <= optimum
@@ -196,4 +196,6 @@ def test_with_no_time_at_all_the_schedule_is_good_and_the_prizes_are_the_solver_
     instance = PRESETS["MLAPD-Large-v0"].sample(0)
     assert solve(instance, 0).cost < 1.25 * lower_bound(instance)
     for instance in (awkward(seed, requests=40) for seed in range(50)):
-        assert greedy_start(solver._discretise(instance)[0]).prizes.sum() == lower_bound(instance)
+        assert greedy_start(solver.discretise(instance.tree, instance.table)[0]).prizes.sum() == lower_bound(
+            instance
+        )
