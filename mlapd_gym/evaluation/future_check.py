@@ -148,8 +148,9 @@ def _sample_future(instance: Instance, cut: float, count: int, rng: Random) -> n
 
 
 def _with_future(instance: Instance, cut: float, future: np.ndarray) -> Instance:
+    # The predictions stay as they are, since an agent may use them from the start.
     past = instance.table[instance.table["arrival"] <= cut]
-    return Instance(instance.tree, np.concatenate([past, future]), instance.name)
+    return Instance(instance.tree, np.concatenate([past, future]), instance.name, instance.prediction_table)
 
 
 def _blind_test(

@@ -18,6 +18,7 @@ from mlapd_gym.evaluation.records import Source
 from mlapd_gym.problem import Instance, load_instance
 from mlapd_gym.storage import PathLike
 from mlapd_gym.workloads import PRESETS, Ticks
+from mlapd_gym.workloads.predictions import without_predictions
 from mlapd_gym.workloads.workload import UNSEEN_STREAM, InstanceSource
 
 # The number of episodes of a workload, unless the user asks for another.
@@ -251,6 +252,9 @@ def _sample_unseen(workload: InstanceSource, seed: int) -> Instance:
 
 def _check_has_unseen_episodes(name: str, workload: InstanceSource) -> None:
     """Refuse a workload whose unseen stream holds instances that an env can sample too."""
+    # New predictions do not make requests unseen.
+    workload = without_predictions(workload)
+
     # Two families of this preset have so few members that every stream meets the same ones.
     has_few_instances = workload is PRESETS["MLAPD-Hard-v0"]
     if has_few_instances or _ignores_the_stream(workload):
@@ -261,7 +265,13 @@ def _check_has_unseen_episodes(name: str, workload: InstanceSource) -> None:
 
 
 def _ignores_the_stream(workload: InstanceSource) -> bool:
-    return all(_sample_unseen(workload, seed) == workload.sample(seed) for seed in range(STREAM_PROBE_SEEDS))
+    for seed in range(STREAM_PROBE_SEEDS):
+        if (
+            _sample_unseen(workload, seed).without_predictions()
+            != workload.sample(seed).without_predictions()
+        ):
+            return False
+    return True
 
 
 def _suite_targets(spec: str, episodes: int | None) -> list[Target]:

@@ -10,21 +10,26 @@ The file is JSON, and refers to nodes by their ids:
      "requests": [
       {"node": "shop", "arrival": 0, "deadline": 2}
      ]}
+
+Version 2 adds a list of "predictions", whose entries are like those of "requests". Only an instance that has
+predictions is written in that version, so older releases still read all others.
 """
 
 import json
+import warnings
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from mlapd_gym.errors import InputError
+from mlapd_gym.errors import InputError, OptionWarning
 from mlapd_gym.problem.instance import Instance
 from mlapd_gym.problem.numbers import int_if_integer
 from mlapd_gym.problem.tree import NO_PARENT, Tree, indices_by_id
 from mlapd_gym.storage import PathLike, read_bytes, read_document, write_atomically
 
 FORMAT = "mlapd-instance"
-VERSION = 1
+VERSION = 2
+VERSION_WITHOUT_PREDICTIONS = 1
 
 # A file that fails to load and has one of these suffixes is probably a log that has not been imported yet.
 LOG_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods", ".gz", ".zip", ".parquet")
@@ -47,9 +52,20 @@ def load_instance(path: PathLike) -> Instance:
         tree = read_tree(document)
         requests = read_requests(document, tree)
         name = document.get("name") or Path(path).stem
-        return Instance(tree, requests, name)
+        if document["version"] > VERSION_WITHOUT_PREDICTIONS:
+            return Instance(tree, requests, name, read_requests(document, tree, "prediction"))
+        instance = Instance(tree, requests, name)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+    # Version 1 ignores unknown keys, and this one may be the user's own.
+    if "predictions" in document:
+        warnings.warn(
+            f'{path}: "predictions" has no effect in version 1; to use them, write "version": {VERSION}',
+            OptionWarning,
+            stacklevel=2,
+        )
+    return instance
 
 
 def save_instance(instance: Instance, path: PathLike, notes: dict[str, Any] | None = None) -> None:
@@ -91,17 +107,17 @@ def read_tree(document: dict[str, Any]) -> Tree:
     return Tree.from_ids(ids, parent_ids, costs)
 
 
-def read_requests(document: dict[str, Any], tree: Tree) -> list[tuple[int, Any, Any]]:
-    """Return the document's requests as `(node index, arrival, deadline)` rows, for `Instance` to check."""
-    entries = read_entries(document, "request", keys=("node", "arrival", "deadline"))
-    node_ids = [_check_id(entry["node"], "request", index) for index, entry in enumerate(entries)]
+def read_requests(document: dict[str, Any], tree: Tree, kind: str = "request") -> list[tuple[int, Any, Any]]:
+    """Return the document's requests or predictions as `(node index, arrival, deadline)` rows to check."""
+    entries = read_entries(document, kind, keys=("node", "arrival", "deadline"))
+    node_ids = [_check_id(entry["node"], kind, index) for index, entry in enumerate(entries)]
     index_of = indices_by_id(tree.ids)
 
     requests = []
     for index, entry in enumerate(entries):
         node_id = node_ids[index]
         if node_id not in index_of:
-            raise InputError(f"request {index}: unknown node {entry['node']!r}")
+            raise InputError(f"{kind} {index}: unknown node {entry['node']!r}")
         requests.append((index_of[node_id], entry["arrival"], entry["deadline"]))
     return requests
 
@@ -128,14 +144,18 @@ def _check_id(value: Any, kind: str, index: int) -> str:
 
 def _file_text(instance: Instance, notes: dict[str, Any] | None = None) -> str:
     """Return the text of an instance file. It is laid out by hand, to put each entry on one line."""
-    heading = f'"format": "{FORMAT}", "version": {VERSION}, "name": {json.dumps(instance.name)}'
-    if notes:
-        heading += f',\n "notes": {json.dumps(notes)}'
-
+    version = VERSION_WITHOUT_PREDICTIONS
     lists = {
         "nodes": node_lines(instance.tree),
         "requests": request_lines(instance.tree, instance.table.tolist()),
     }
+    if instance.prediction_table is not None:
+        version = VERSION
+        lists["predictions"] = request_lines(instance.tree, instance.prediction_table.tolist())
+
+    heading = f'"format": "{FORMAT}", "version": {version}, "name": {json.dumps(instance.name)}'
+    if notes:
+        heading += f',\n "notes": {json.dumps(notes)}'
     return document_text(heading, lists)
 
 

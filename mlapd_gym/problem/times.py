@@ -57,19 +57,26 @@ def check_zones_agree(what: str, has_zone: bool | None, earlier_had_zone: bool |
     raise InputError(f"{what} {cause}; give every time a zone, or none")
 
 
-def columns_to_seconds(arrivals: Sequence[Any], deadlines: Sequence[Any]) -> tuple[Any, Any, bool | None]:
+def columns_to_seconds(
+    arrivals: Sequence[Any], deadlines: Sequence[Any], kind: str, zoned: bool | None
+) -> tuple[Any, Any, bool | None]:
     """Turn the dates among the requests' times into seconds, and leave every other value as it is.
+
+    Args:
+        arrivals: The column of arrivals.
+        deadlines: The column of deadlines.
+        kind: What an error calls a row, such as "request".
+        zoned: As in `check_zone`.
 
     Returns:
         The arrivals, the deadlines, and whether the dates had a time zone, which is None if there were none.
     """
     if not (_may_hold_dates(arrivals) or _may_hold_dates(deadlines)):
-        return arrivals, deadlines, None
+        return arrivals, deadlines, zoned
 
-    zoned = None
     for index, (arrival, deadline) in enumerate(zip(arrivals, deadlines, strict=True)):
-        zoned = check_zone(arrival, f"request {index}: the arrival", zoned)
-        zoned = check_zone(deadline, f"request {index}: the deadline", zoned)
+        zoned = check_zone(arrival, f"{kind} {index}: the arrival", zoned)
+        zoned = check_zone(deadline, f"{kind} {index}: the deadline", zoned)
     return list(map(date_to_seconds, arrivals)), list(map(date_to_seconds, deadlines)), zoned
 
 

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from mlapd_gym.errors import InputError, check_integer
-from mlapd_gym.problem import Instance, Request, Service, Tree
-from mlapd_gym.problem.instance import REQUEST_DTYPE
+from mlapd_gym.problem import Request, Service, Tree
 from mlapd_gym.problem.numbers import format_time
+from mlapd_gym.problem.requests import REQUEST_DTYPE, read_predictions
 from mlapd_gym.problem.times import check_time, check_zone
 from mlapd_gym.problem.tree import indices_by_id
 from mlapd_gym.simulation import migration
@@ -35,9 +35,13 @@ class Dispatcher:
         tree: The tree.
         policy: Any policy, but not a `GymAgent`. It is reset, and must not run anything else meanwhile.
         max_nodes: The size that observations are padded to, as in `run`.
-        predictions: Requests that may or may not come true, in any form that `Instance` takes. The policy
-            is told of them at the start.
+        predictions: Requests that may or may not come true, in any form that `Instance` takes. A node that
+            is text is an id, as in `add`. The policy is told of them at the start.
     """
+
+    # This has a default on the class, since a dispatcher that an older release pickled lacks it.
+    predictions: tuple[Request, ...] | None = None
+    """The predictions in order of arrival, or None if none were given."""
 
     def __init__(
         self,
@@ -55,15 +59,16 @@ class Dispatcher:
         self.time = -math.inf
         """How far the clock has been advanced."""
 
+        prediction_table, zoned = read_predictions(predictions, tree, text_is_id=True)
+        if prediction_table is not None:
+            self.predictions = tuple(map(Request._make, prediction_table.tolist()))
+
         # The simulator runs ahead of our clock, to the next due event among the requests that it has. A new
         # request can bring that event forward, or give a terminated episode another one.
         no_requests = np.empty(0, REQUEST_DTYPE)
-        self.predictions = None
-        if predictions is not None:
-            self.predictions = Instance(tree, [(0, 0, 0)], predictions=predictions).predictions
         self._runner = start_episode(policy, tree, no_requests, max_nodes, self.predictions)
         self._node_by_id: dict[str, int] = {}  # Filled in when a node is first given by its id.
-        self._zoned: bool | None = None  # Whether the dates so far had a time zone. None before the first.
+        self._zoned = zoned  # Whether the dates so far had a time zone. None before the first.
 
         # A new request reaches the simulator in two stages. `run` sorts requests that arrive at the same
         # instant, so those of the latest instant are held back until no more can join them. They then wait
@@ -168,9 +173,9 @@ class Dispatcher:
         return services
 
     def save(self, path: PathLike) -> None:
-        """Write the tree, the clock, and every request and service so far to a JSON file, atomically.
+        """Write the tree, the clock, any predictions, and every request and service so far to a JSON file.
 
-        The policy is not saved. You pass it to `load`.
+        The write is atomic. The policy is not saved. You pass it to `load`.
 
         Raises:
             InputError: The file cannot be written.
@@ -188,6 +193,7 @@ class Dispatcher:
             requests=simulator.all_requests(0) + self._held_requests,
             services=list(self._sent),
             unreturned=len(self._unreturned_services),
+            predictions=self.predictions,
         )
         write_dispatcher(path, saved)
 
@@ -206,7 +212,7 @@ class Dispatcher:
             InputError: The file cannot be read, or the policy would have sent other services.
         """
         saved = read_dispatcher(path)
-        dispatcher = cls(saved.tree, policy, max_nodes=saved.max_nodes)
+        dispatcher = cls(saved.tree, policy, max_nodes=saved.max_nodes, predictions=saved.predictions)
         for index, request in enumerate(saved.requests):
             try:
                 dispatcher.add(*request)

@@ -16,21 +16,27 @@ The file is JSON. It holds nothing of the policy, whose memory is rebuilt by run
      "services": [
       {"time": 2, "nodes": ["depot", "shop"]}
      ]}
+
+Version 2 adds a list of "predictions", as in an instance file. Only a dispatcher that has predictions is
+written in that version.
 """
 
 import json
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from mlapd_gym.errors import InputError, check_integer
 from mlapd_gym.problem import Request, Service, Tree, files
 from mlapd_gym.problem.numbers import int_if_integer
+from mlapd_gym.problem.requests import read_table
 from mlapd_gym.problem.times import check_time
 from mlapd_gym.problem.tree import MAX_NODES, indices_by_id
 from mlapd_gym.storage import MAX_FILE_BYTES, PathLike, read_document, write_atomically
 
 FORMAT = "mlapd-dispatcher"
-VERSION = 1
+VERSION = 2
+VERSION_WITHOUT_PREDICTIONS = 1
 
 # JSON has no infinity, so a clock that has never been advanced, or has been advanced for ever, is a word.
 CLOCK_WORDS = {-math.inf: "start", math.inf: "end"}
@@ -50,6 +56,7 @@ class SavedDispatcher(NamedTuple):
     """Every service that was sent, in order."""
     unreturned: int
     """How many of the last services `advance` has yet to return, because the policy raised after them."""
+    predictions: Sequence[Request] | None
 
 
 def write_dispatcher(path: PathLike, saved: SavedDispatcher) -> None:
@@ -61,7 +68,6 @@ def write_dispatcher(path: PathLike, saved: SavedDispatcher) -> None:
         "unreturned": saved.unreturned,
     }
     settings_text = json.dumps(settings).removeprefix("{").removesuffix("}")
-    heading = f'"format": "{FORMAT}", "version": {VERSION},\n {settings_text}'
 
     service_lines = []
     for time, nodes in saved.services:
@@ -73,6 +79,12 @@ def write_dispatcher(path: PathLike, saved: SavedDispatcher) -> None:
         "requests": files.request_lines(saved.tree, saved.requests),
         "services": service_lines,
     }
+    version = VERSION_WITHOUT_PREDICTIONS
+    if saved.predictions is not None:
+        version = VERSION
+        lists["predictions"] = files.request_lines(saved.tree, saved.predictions)
+
+    heading = f'"format": "{FORMAT}", "version": {version},\n {settings_text}'
     text = files.document_text(heading, lists)
     if len(text) > MAX_FILE_BYTES:
         raise InputError(
@@ -95,9 +107,17 @@ def read_dispatcher(path: PathLike) -> SavedDispatcher:
             requests=[Request(*row) for row in files.read_requests(document, tree)],
             services=services,
             unreturned=check_integer('"unreturned"', document.get("unreturned"), 0, len(services)),
+            predictions=_read_predictions(document, tree),
         )
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _read_predictions(document: dict[str, Any], tree: Tree) -> list[Request] | None:
+    if document["version"] == VERSION_WITHOUT_PREDICTIONS:
+        return None
+    table, _ = read_table(files.read_requests(document, tree, "prediction"), tree, "prediction")
+    return [Request(*row) for row in table.tolist()]
 
 
 def _read_clock(value: Any) -> float:

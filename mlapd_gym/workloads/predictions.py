@@ -92,11 +92,17 @@ def with_predictions(workload: InstanceSource | str, noise: Choices, jitter: Cho
         raise InputError(f"noise is a chance, and must be at most 1, not {max(noises)}")
 
     # New predictions replace the old ones, so only the requests beneath them count.
-    if isinstance(workload, Predicted):
-        workload = workload.source
+    workload = without_predictions(workload)
     if max(noises) > 0:
         check_has_decoys(workload)
     return Predicted(workload, tuple(noises), tuple(jitters), workload.max_nodes)
+
+
+def without_predictions(workload: InstanceSource) -> InstanceSource:
+    """Return the workload that was passed to `with_predictions`. Any other is returned as it is."""
+    if isinstance(workload, Predicted):
+        return workload.source
+    return workload
 
 
 def _shift_windows(predictions: np.ndarray, jitter: float, rng: Rng) -> None:

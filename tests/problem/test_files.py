@@ -25,7 +25,8 @@ def test_marks_and_utf16_give_the_same_instance(tmp_path, encoding):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        (TEXT.replace('"version": 1', '"version": 2'), "version 2 is newer"),
+        (TEXT.replace('"version": 1', '"version": 3'), "version 3 is newer"),
+        (TEXT.replace('"version": 1', '"version": 2'), '"predictions" must be a list'),
         (TEXT.replace('"node": "n5"', '"node": "n9"'), "request 4: unknown node 'n9'"),
         (TEXT.replace('"id": "n5"', '"id": "n4"'), "two nodes have the id 'n4'"),
         (TEXT.replace('"cost": 6', '"cost": NaN'), "node 'n0'.*finite"),
@@ -34,7 +35,7 @@ def test_marks_and_utf16_give_the_same_instance(tmp_path, encoding):
         (json.dumps([1]), "not an mlapd-instance"),
         ("[" * 100_000, "JSON"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_a_bad_file_is_named_with_its_fault(tmp_path, text, cause):
     (tmp_path / "bad.json").write_text(text)

@@ -193,7 +193,7 @@ def test_a_restart_remembers_that_the_dates_had_a_zone(tmp_path):
 @pytest.mark.parametrize(
     ("edit", "cause"),
     [
-        ({"version": 2}, "version 2 is newer"),
+        ({"version": 3}, "version 3 is newer"),
         ({"format": "mlapd-instance"}, "not an mlapd-dispatcher file"),
         ({"clock": "soon"}, '"clock" must be a number'),
         ({"clock": 1}, "sends nothing"),

@@ -17,9 +17,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mlapd_gym import InputError, Instance
+from mlapd_gym.evaluation.notes import note
 from mlapd_gym.evaluation.targets import TargetSpec, is_suite, workload_or_instances
 from mlapd_gym.workloads import PRESETS, generator
 from mlapd_gym.workloads.parts import uniform
+from mlapd_gym.workloads.predictions import without_predictions
 from mlapd_gym.workloads.workload import ENV_STREAM, VALIDATION_STREAM, InstanceSource, Replay
 
 # A stretch has the arrivals of this many median windows, within limits on its number of requests. Longer
@@ -142,7 +144,7 @@ def load_targets(targets: Mapping[str, TargetSpec], episodes: int) -> LoadedTarg
         if isinstance(loaded, InstanceSource):
             workloads[name] = loaded
         else:
-            logs.extend(loaded.values())
+            logs.extend(_without_predictions(name, list(loaded.values())))
 
     workload_episodes = {}
     for name, workload in workloads.items():
@@ -151,6 +153,16 @@ def load_targets(targets: Mapping[str, TargetSpec], episodes: int) -> LoadedTarg
     # A workload is identified by its validation episodes, and a log by all of its contents.
     digest = _joint_digest([*chain.from_iterable(workload_episodes.values()), *logs])
     return LoadedTargets(workloads, workload_episodes, logs, digest)
+
+
+def _without_predictions(name: str, logs: list[Instance]) -> list[Instance]:
+    """Return a target's logs without predictions, which could not be cut into stretches along with them.
+
+    A log is then also recognised by its requests alone.
+    """
+    if any(log.prediction_table is not None for log in logs):
+        note(f"{name}: the predictions in instances are not used in training, but only those of a workload.")
+    return [log.without_predictions() for log in logs]
 
 
 def split_loaded(targets: LoadedTargets, episodes: int, trained_before: TrainedCounts) -> Split:
@@ -294,6 +306,9 @@ def _log_overlap(logs: list[Instance], cut: Cut, trained_before: TrainedCounts) 
 def _workload_overlap(targets: LoadedTargets) -> str | None:
     """Return why some workload's validation episodes are not held out, or None if we find no reason."""
     for name, workload in targets.workloads.items():
+        # New predictions do not make the same requests held out.
+        workload = without_predictions(workload)
+
         # Two families of the Hard preset have so few members that every stream meets the same ones.
         has_few_instances = isinstance(workload, Replay) or workload is PRESETS["MLAPD-Hard-v0"]
         if has_few_instances or _samples_again(workload, targets.workload_episodes[name]):
@@ -305,10 +320,11 @@ def _samples_again(workload: InstanceSource, validation: list[Instance]) -> bool
     """Return whether a few episodes that are sampled as for training include a validation episode."""
     # Only a workload that repeats itself is tried. Any other may have a generator of its own, whose later
     # episodes an extra sample would change.
-    digests = {instance.digest for instance in validation}
+    digests = {instance.without_predictions().digest for instance in validation}
     if len(digests) == len(validation):
         return False
-    return any(workload.sample(PROBE_SEED, episode).digest in digests for episode in range(PROBE_EPISODES))
+    probes = (workload.sample(PROBE_SEED, episode) for episode in range(PROBE_EPISODES))
+    return any(probe.without_predictions().digest in digests for probe in probes)
 
 
 def _cut_into_episodes(logs: list[Instance], max_episodes: int) -> list[Instance]:
