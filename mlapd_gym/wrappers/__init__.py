@@ -2,6 +2,6 @@
 
 from mlapd_gym.wrappers import vector
 from mlapd_gym.wrappers.nodewise import Nodewise
-from mlapd_gym.wrappers.single import Flat, Graph, NodeMatrix, SteadyInfo
+from mlapd_gym.wrappers.single import Flat, Graph, NodeMatrix, RecentRequests, SteadyInfo
 
-__all__ = ["Flat", "Graph", "NodeMatrix", "Nodewise", "SteadyInfo", "vector"]
+__all__ = ["Flat", "Graph", "NodeMatrix", "Nodewise", "RecentRequests", "SteadyInfo", "vector"]

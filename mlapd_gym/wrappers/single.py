@@ -12,8 +12,11 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.utils import RecordConstructorArgs
 
+from mlapd_gym.envs import MLAPDEnv
 from mlapd_gym.envs.info import blank_info_of
-from mlapd_gym.wrappers import views
+from mlapd_gym.errors import InputError
+from mlapd_gym.simulation.simulator import FIRST_ROW
+from mlapd_gym.wrappers import recent, views
 
 
 class _ViewWrapper(gym.ObservationWrapper, RecordConstructorArgs):
@@ -86,6 +89,36 @@ class Graph(_ViewWrapper):
     view = views.graph
     space = views.graph_space
     _space_over = views.graph_space_over
+
+
+class RecentRequests(gym.ObservationWrapper, RecordConstructorArgs):
+    """Adds the key `requests` to the observation, with one row for each of the latest arrivals, newest first.
+
+    A row holds a 1, the request's node, its age, its window, and whether it is still active. Until enough
+    requests have arrived, the last rows are zeros. docs/environment.md tells how the columns are encoded.
+
+    Args:
+        env: A whole-event env that still has its `Dict` observation. Any further keys are kept.
+        count: The number of rows.
+    """
+
+    def __init__(self, env: gym.Env, count: int = recent.DEFAULT_COUNT):
+        if isinstance(env, gym.vector.VectorEnv):
+            raise InputError("this RecentRequests is for a single env; use wrappers.vector.RecentRequests")
+        core = env.unwrapped
+        if not isinstance(core, MLAPDEnv):
+            raise InputError(f"RecentRequests needs a whole-event MLAPD env, not {type(core).__name__}")
+
+        RecordConstructorArgs.__init__(self, count=count)
+        gym.ObservationWrapper.__init__(self, env)
+        self.count = recent.check_count(count)
+        self.observation_space = recent.space_with_requests(env.observation_space, self.count)
+        self._core = core
+
+    def observation(self, observation: Any) -> Any:
+        """Return the wrapped env's present observation, with the table of requests."""
+        tables = recent.recent_requests(self._core._episodes.simulator, FIRST_ROW, self.count)
+        return {**observation, recent.KEY: tables[0]}
 
 
 class SteadyInfo(gym.Wrapper, RecordConstructorArgs):

@@ -8,13 +8,15 @@ native env is the one that `gym.make_vec` makes by default. Gymnasium's are `Syn
 |----------------------|-------------------------|----------------------------------------|
 | `Nodewise`           | Whole-event             | The native one, with no other wrapper  |
 | `Flat`, `NodeMatrix` | Whole-event             | The native one, or Gymnasium's         |
+| `RecentRequests`     | Whole-event             | The native one                         |
 | `SteadyInfo`         | Whole-event or nodewise | The native one, or Gymnasium's         |
 
 There is no `Graph`, because graphs differ in size and do not stack into arrays. Use `NodeMatrix`, or put the
 single `Graph` around each env of one of Gymnasium's vector envs.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any, ClassVar
 
@@ -26,9 +28,9 @@ from gymnasium.vector.utils import batch_space
 from mlapd_gym.envs import MLAPDVectorEnv, NodewiseVectorEnv
 from mlapd_gym.envs.info import blank_info_of
 from mlapd_gym.errors import InputError
-from mlapd_gym.wrappers import views
+from mlapd_gym.wrappers import recent, views
 
-__all__ = ["Flat", "NodeMatrix", "Nodewise", "SteadyInfo"]
+__all__ = ["Flat", "NodeMatrix", "Nodewise", "RecentRequests", "SteadyInfo"]
 
 
 # `VectorEnv` is named again because skrl looks for Gymnasium only among an env's direct bases.
@@ -134,6 +136,70 @@ class NodeMatrix(_ViewWrapper):
     view = views.matrix
     space = views.matrix_space
     _space_over = views.matrix_space_over
+
+
+class RecentRequests(VectorWrapper):
+    """Adds the key `requests` to each env's observation, with one row for each of its latest arrivals.
+
+    Args:
+        env: A whole-event env from `gym.make_vec` that still has its `Dict` observation.
+        count: The number of rows.
+    """
+
+    def __init__(self, env: VectorEnv, count: int = recent.DEFAULT_COUNT):
+        core = env.unwrapped
+        if not isinstance(core, MLAPDVectorEnv):
+            raise InputError(
+                f"the batched RecentRequests needs the env that gym.make_vec makes by default, not "
+                f"{type(core).__name__}; put mlapd_gym.wrappers.RecentRequests around each single env"
+            )
+        super().__init__(env)
+        self.count = recent.check_count(count)
+        self.single_observation_space = recent.space_with_requests(env.single_observation_space, self.count)
+        self.observation_space = batch_space(self.single_observation_space, env.num_envs)
+        self._core = core
+
+    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        """Reset the wrapped envs, and add the tables to their observations."""
+        observations, info = self.env.reset(seed=seed, options=options)
+        return self._with_tables(observations), info
+
+    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        """Step the wrapped envs, and add the tables to their observations."""
+        with self._collect_final_tables() as final_tables:
+            observations, rewards, terminated, truncated, info = self.env.step(actions)
+
+        for row, table in final_tables.items():
+            info["final_obs"][row] = {**info["final_obs"][row], recent.KEY: table}
+        return self._with_tables(observations), rewards, terminated, truncated, info
+
+    @contextmanager
+    def _collect_final_tables(self) -> Iterator[dict[int, np.ndarray]]:
+        """Yield a dict that receives the last table of each episode that a step ends and replaces.
+
+        In the autoreset mode "SameStep", such an episode's requests are gone when the step returns. So for
+        the length of the step, we listen in on the method with which the env keeps its last observation.
+        """
+        core: Any = self._core
+        keep_last_observations = core._same_step_info
+        final_tables: dict[int, np.ndarray] = {}
+
+        def keep_last_tables_too(done: np.ndarray, final_info: dict[str, Any]) -> dict[str, Any]:
+            rows = np.flatnonzero(done)
+            final_tables.update(zip(rows.tolist(), self._tables(rows), strict=True))
+            return keep_last_observations(done, final_info)
+
+        core._same_step_info = keep_last_tables_too
+        try:
+            yield final_tables
+        finally:
+            del core._same_step_info  # This uncovers the class's own method again.
+
+    def _with_tables(self, observations: Any) -> dict[str, np.ndarray]:
+        return {**observations, recent.KEY: self._tables(np.arange(self.num_envs))}
+
+    def _tables(self, rows: np.ndarray) -> np.ndarray:
+        return recent.recent_requests(self._core._episodes.simulator, rows, self.count)
 
 
 class SteadyInfo(VectorWrapper):
