@@ -17,6 +17,9 @@ seconds or of evaluations, and spends it in four stages:
 4. It scores the last climbers in their **long form**, with many more rounds, and shrinks the instance with
    the highest ratio of all.
 
+If the policy uses predictions, every pattern has hostile ones. Stage 2 then ends with trials of predictions,
+whose best join the plain climbers, and the mutations change the predictions too.
+
 **Work** stands in for running time, in a way that is the same on every machine. Its unit is about one due
 event, and `measures` counts it.
 """
@@ -26,13 +29,20 @@ import time
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from itertools import cycle, islice
+from itertools import chain, cycle, islice
 from random import Random
 from typing import Any
 
 from mlapd_gym.adversary.measures import total_work, tree_depth
 from mlapd_gym.adversary.mutations import mutate, smaller_patterns
 from mlapd_gym.adversary.pasts import mutate_past, with_random_past
+from mlapd_gym.adversary.predictions import (
+    PredictedPattern,
+    mutate_predictions,
+    uses_predictions,
+    with_random_predictions,
+    without_each_echo,
+)
 from mlapd_gym.adversary.scoring import SOLVER_SECONDS, ScoredPattern, long_form, score_pattern, short_form
 from mlapd_gym.adversary.starts import family_patterns, random_broom, random_small_pattern
 from mlapd_gym.errors import InputError, OptionWarning, check_integer, check_positive
@@ -56,8 +66,9 @@ PAST_CLIMBERS = 16
 # The number of brooms on which pasts are tried.
 BROOMS = 32
 
-# The share of the budget by which the trials of pasts end, and then each phase of climbing.
+# The share of the budget by which the trials of pasts end, then any of predictions, and then each phase.
 PAST_TRIALS_END = 0.12
+PREDICTION_TRIALS_END = 0.22
 CLIMBING_PHASE_ENDS = (0.3, 0.48, 0.62, 0.74, 0.85)
 
 # In the trials of pasts, a hard family gets this many turns for each turn of a broom.
@@ -74,6 +85,9 @@ FURTHER_MUTATION_CHANCE = 0.5
 
 # For a climber with a past, this share of the mutations change the past or the clock.
 PAST_MUTATION_CHANCE = 0.6
+
+# For a climber with predictions, this share of the mutations change those.
+PREDICTION_MUTATION_CHANCE = 0.3
 
 # Shrinking must keep this share of the highest ratio, and stops once it has raised the work by this factor.
 SHRINK_KEPT_RATIO = 0.999
@@ -116,6 +130,7 @@ def stress(
     path: bool = False,
     families: bool = True,
     progress: Progress = lambda share, ratio: None,
+    predictions: bool | None = None,
 ) -> WorstCase:
     """Search for the instance on which a policy does worst. `docs/worst-cases.md` has the method.
 
@@ -132,6 +147,8 @@ def stress(
         path: Whether to try only trees that are paths.
         families: Whether to start from the hard families too, and not from random patterns alone.
         progress: It is called with the share of the search that is done, and the worst ratio so far.
+        predictions: Whether the instances have hostile predictions. By default they do if the policy, or
+            the one inside a shield or a guard, has `on_predictions`. A `GymAgent` needs True to get them.
 
     Raises:
         InputError: A setting is out of range, or no optimum was proven in time.
@@ -148,7 +165,10 @@ def stress(
     budget = _checked_budget(seconds, evaluations)
     max_nodes = _checked_max_nodes(policy, max_nodes, depth, path)
 
-    search = Search(policy, depth, max_nodes, rng, budget, progress)
+    if predictions is None:
+        predictions = uses_predictions(policy)
+
+    search = Search(policy, depth, max_nodes, rng, budget, progress, predictions)
     found = search.run(family_patterns(depth, max_nodes) if families else [])
     if evaluations is not None and search.unproven > 0:
         warnings.warn(
@@ -213,7 +233,14 @@ class Search:
     """One run of the search. Every evaluation goes through `score`, which keeps the counts and the record."""
 
     def __init__(
-        self, policy: Policy, depth: int, max_nodes: int, rng: Random, budget: Budget, progress: Progress
+        self,
+        policy: Policy,
+        depth: int,
+        max_nodes: int,
+        rng: Random,
+        budget: Budget,
+        progress: Progress,
+        has_predictions: bool = False,
     ):
         self.policy = policy
         self.depth = depth
@@ -221,6 +248,7 @@ class Search:
         self.rng = rng
         self.budget = budget
         self.progress = progress
+        self.has_predictions = has_predictions
 
         self.start_time = time.monotonic()
         self.evaluations = 0
@@ -246,9 +274,15 @@ class Search:
         plain_climbers = self.score_starts(families)
 
         brooms = [random_broom(self.rng, self.depth, self.max_nodes) for _ in range(BROOMS)]
-        trials = self.try_pasts(families * FAMILY_TURNS + brooms)
+        trial_patterns = families * FAMILY_TURNS + brooms
+        trials = self.run_trials(trial_patterns, with_random_past, PAST_TRIALS_END)
         past_climbers = trials[:PAST_CLIMBERS]
         self.score_long_forms(past_climbers[:EARLY_LONG_FORMS])
+
+        if self.has_predictions:
+            # Each trial gets new predictions anyway, so nothing else is varied.
+            trials = self.run_trials(trial_patterns, lambda rng, pattern: pattern, PREDICTION_TRIALS_END)
+            plain_climbers = _highest_first(plain_climbers + trials)[:PLAIN_CLIMBERS]
 
         last_climbers = self.climb_in_phases(plain_climbers, past_climbers)
 
@@ -257,8 +291,10 @@ class Search:
 
     def score_starts(self, families: list[Pattern]) -> list[ScoredPattern]:
         """Score the families and some small random patterns, and return them as the plain climbers."""
+        families = [self.with_any_predictions(pattern) for pattern in families]
         random_patterns = [
-            random_small_pattern(self.rng, self.depth, self.max_nodes) for _ in range(PLAIN_CLIMBERS)
+            self.with_any_predictions(random_small_pattern(self.rng, self.depth, self.max_nodes))
+            for _ in range(PLAIN_CLIMBERS)
         ]
         starts = (families + random_patterns)[:PLAIN_CLIMBERS]
 
@@ -272,13 +308,28 @@ class Search:
 
         return self.score_within_budget(short_form(pattern) for pattern in starts)
 
-    def try_pasts(self, patterns: list[Pattern]) -> list[ScoredPattern]:
-        """Give the patterns random pasts in turn, and return each one's best trial, highest first."""
+    def with_any_predictions(self, pattern: Pattern) -> Pattern:
+        """Return the pattern with new random predictions, or as it is if this search makes none."""
+        if self.has_predictions:
+            return with_random_predictions(self.rng, pattern)
+        return pattern
+
+    def run_trials(
+        self, patterns: list[Pattern], vary: Callable[[Random, Pattern], Pattern], end: float
+    ) -> list[ScoredPattern]:
+        """Vary the patterns in turn, and return each one's best trial, highest first.
+
+        Args:
+            patterns: Those to vary.
+            vary: It returns a random variant of a pattern.
+            end: The share of the budget at which to stop.
+        """
         best_trials: dict[Pattern, ScoredPattern] = {}
         for pattern in cycle(patterns):
-            if self.share_spent() >= PAST_TRIALS_END:
+            if self.share_spent() >= end:
                 break
-            trial = self.score(short_form(with_random_past(self.rng, pattern)))
+            variant = self.with_any_predictions(vary(self.rng, pattern))
+            trial = self.score(short_form(variant))
             best_trial = best_trials.get(pattern)
             if best_trial is None or trial.projected_ratio > best_trial.projected_ratio:
                 best_trials[pattern] = trial
@@ -314,7 +365,10 @@ class Search:
         # Mutate until the pattern has changed, and perhaps a few times more.
         pattern = current.pattern
         while pattern == current.pattern or self.rng.random() < FURTHER_MUTATION_CHANCE:
-            if may_change_past and self.rng.random() < PAST_MUTATION_CHANCE:
+            mutated: Pattern
+            if isinstance(pattern, PredictedPattern) and self.rng.random() < PREDICTION_MUTATION_CHANCE:
+                mutated = mutate_predictions(self.rng, pattern)
+            elif may_change_past and self.rng.random() < PAST_MUTATION_CHANCE:
                 mutated = mutate_past(self.rng, pattern)
             else:
                 mutated = mutate(self.rng, pattern)
@@ -331,7 +385,7 @@ class Search:
         self.score_within_budget(long_form(climber.pattern) for climber in climbers)
 
     def shrink_record(self) -> ScoredPattern:
-        """Cut rounds, leaves and requests from the record's pattern, as long as its ratio barely falls."""
+        """Cut echoes, rounds, leaves and requests from the record's pattern, while its ratio barely falls."""
         if self.record is None:
             raise InputError(
                 f"no optimum was proven in time: the solver gets {SOLVER_SECONDS:g} seconds for each "
@@ -344,7 +398,8 @@ class Search:
         # The cuts are tried in order. After a success, go on from the same position among the new cuts.
         failed_cuts = 0
         while self.share_spent() < 1 and self.work < max_work:
-            cuts = filter(self.fits, smaller_patterns(smallest.pattern))
+            all_cuts = chain(without_each_echo(smallest.pattern), smaller_patterns(smallest.pattern))
+            cuts = filter(self.fits, all_cuts)
             next_cut = next(islice(cuts, failed_cuts, None), None)
             if next_cut is None:
                 break

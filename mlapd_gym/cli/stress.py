@@ -52,6 +52,14 @@ RandomStartsFlag = Annotated[
         "instances that are known to be hard.",
     ),
 ]
+PredictionsFlag = Annotated[
+    bool | None,
+    Option(
+        "--predictions/--no-predictions",
+        help="Whether the instances have hostile predictions. By default they do if the policy listens for "
+        "predictions. A GymAgent gets them only with --predictions.",
+    ),
+]
 JsonFlag = Annotated[bool, Option("--json", help="Print the result as JSON instead of text.")]
 
 
@@ -67,6 +75,7 @@ def command(
     random_starts: RandomStartsFlag = False,
     as_json: JsonFlag = False,
     trust_pickles: names.TrustPicklesFlag = False,
+    predictions: PredictionsFlag = None,
 ) -> None:
     """Search for an instance on which a policy does badly.
 
@@ -90,6 +99,7 @@ def command(
             path=path,
             families=not random_starts,
             progress=show_progress,
+            predictions=predictions,
         )
 
     result = {
@@ -111,4 +121,6 @@ def command(
 def _describe(worst: WorstCase) -> str:
     costs = f"cost {worst.cost:.0f}, proven OPT {worst.opt_cost:.0f}"
     size = f"{len(worst.instance.tree)} nodes, {len(worst.instance.table)} requests"
+    if worst.instance.prediction_table is not None:
+        size += f", {len(worst.instance.prediction_table)} predictions"
     return f"ratio {worst.ratio:.3f} ({costs}); {size}"

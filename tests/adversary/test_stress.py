@@ -56,7 +56,7 @@ def test_a_gain_made_while_shrinking_is_kept(monkeypatch):
     monkeypatch.setattr(search, "family_patterns", lambda *_: [start])
     monkeypatch.setattr(search, "PLAIN_CLIMBERS", 1)
     monkeypatch.setattr(search, "BROOMS", 1)
-    monkeypatch.setattr(search.Search, "try_pasts", lambda *_: [])
+    monkeypatch.setattr(search.Search, "run_trials", lambda *_: [])
     monkeypatch.setattr(
         search.Search, "climb", lambda self, current, may_change_past: self.score(current.pattern)
     )

@@ -1,6 +1,3 @@
-import copy
-import pickle
-
 import numpy as np
 import pytest
 
@@ -85,14 +82,15 @@ def test_the_shield_and_the_guard_pass_the_predictions_on():
 
 
 @pytest.mark.parametrize("name", ["replan", "shielded:replan", "guarded:replan"])
-def test_a_dispatcher_sends_the_same_schedule_across_a_copy(name):
+def test_a_dispatcher_sends_the_same_schedule_across_a_restart(name, tmp_path):
     instance = with_predictions("MLAPD-Mixed-v0", noise=0.5).sample(1)
     live = Dispatcher(instance.tree, make_policy(name), predictions=instance.predictions)
     for request in instance.by_arrival().tolist():
         live.add(*request)
     services = live.advance(np.median(instance.table["arrival"]))
 
-    live = pickle.loads(pickle.dumps(copy.copy(live)))
+    live.save(tmp_path / "live.json")
+    live = Dispatcher.load(tmp_path / "live.json", make_policy(name))
     assert (*services, *live.advance(np.inf)) == run(make_policy(name), instance).schedule
 
 
