@@ -83,6 +83,8 @@ class TaskResult(_RequiredTaskResult, total=False):
     schedules: str
     """The schedule of each of the `episodes`, packed as `schedules.py` describes. A comparison that is not
     saved lacks the key."""
+    request_digests: list[str]
+    """The digest that each instance has without its predictions. Present if any of them has predictions."""
     future_checks: list[FutureCheck]
     """Present if any of the task's episodes was sampled for the check for the future."""
 

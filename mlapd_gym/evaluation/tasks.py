@@ -134,6 +134,8 @@ def run_task(
         "episodes": episodes,
         "failures": failures,
     }
+    if any(case.instance.prediction_table is not None for case in task.cases):
+        result["request_digests"] = [case.instance.without_predictions().digest for case in task.cases]
     if with_schedules:
         result["schedules"] = pack_schedules(schedules)
     if future_checks:
