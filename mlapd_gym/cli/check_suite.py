@@ -1,5 +1,6 @@
 """`mlapd check-suite`: sample and solve a suite again, and compare that with what the package stores."""
 
+import math
 from pathlib import Path
 from typing import Annotated
 
@@ -46,12 +47,13 @@ def command(name: NameArgument = "standard-v1", jobs: JobsOption = 1, write: Wri
 
 
 def _solve_suite(name: str, jobs: int) -> suite.StoredSuite:
-    """Return each episode's digest and optimum, by preset, in the form that the package stores."""
-    episode_counts = suite.SUITES[name]
-    tasks = []
-    for preset, count in episode_counts.items():
+    """Return each episode's digest and optimum, by part, in the form that the package stores."""
+    # Parts that differ only in their predictions have the same optima, so each origin is solved once.
+    origin_of = {}
+    for part, count in suite.SUITES[name].items():
         for episode in range(count):
-            tasks.append((name, preset, episode))
+            origin_of[part, episode] = (*suite.origin(name, part), episode)
+    tasks = list(dict.fromkeys(origin_of.values()))
 
     # The results come in the order in which the workers finish.
     results = {}
@@ -60,9 +62,16 @@ def _solve_suite(name: str, jobs: int) -> suite.StoredSuite:
             results[task] = digest_and_optimum
             update(len(results), len(tasks))
 
-    found = {}
-    for preset, count in episode_counts.items():
-        found[preset] = [results[name, preset, episode] for episode in range(count)]
+    found: suite.StoredSuite = {part: [] for part in suite.SUITES[name]}
+    for (part, episode), origin in origin_of.items():
+        digest, optimum = results[origin]
+        if origin != (name, part, episode):
+            # The optimum holds here only if the requests are the same as there.
+            instance = suite.sample(name, part, episode)
+            if instance.without_predictions().digest != digest:
+                optimum = math.nan
+            digest = instance.digest
+        found[part].append((digest, optimum))
     return found
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from mlapd_gym.evaluation.suite import SUITES
+from mlapd_gym.evaluation.suite import SUITES, origin
 from mlapd_gym.policies import SHIPPED_POLICIES
 from mlapd_gym.workloads.presets import DESCRIPTIONS, short_name
 
@@ -20,7 +20,7 @@ def command() -> None:
     A preset is a shipped workload with an env ID, and a suite is a fixed list of instances with their proven
     optima. The other commands accept the names in this list.
     """
-    suites = {name: _describe_suite(parts) for name, parts in SUITES.items()}
+    suites = {name: _describe_suite(name) for name in SUITES}
     policies = {name: policy.description for name, policy in SHIPPED_POLICIES.items()}
 
     _print_section("Presets, each also as MLAPD-NAME-Nodewise-vN", DESCRIPTIONS)
@@ -29,10 +29,13 @@ def command() -> None:
     print("A policy may also be a training folder, or module:callable.")
 
 
-def _describe_suite(episodes_by_preset: Mapping[str, int]) -> str:
-    episode_count = sum(episodes_by_preset.values())
-    presets = ", ".join(short_name(preset) for preset in episodes_by_preset)
-    return f"{episode_count:,} episodes of {presets}"
+def _describe_suite(name: str) -> str:
+    parts = SUITES[name]
+    presets = dict.fromkeys(origin(name, part)[1] for part in parts)
+    description = f"{sum(parts.values()):,} episodes of {', '.join(map(short_name, presets))}"
+    if len(parts) > len(presets):
+        description += f", each with predictions at {len(parts) // len(presets)} levels"
+    return description
 
 
 def _print_section(title: str, descriptions: Mapping[str, str]) -> None:

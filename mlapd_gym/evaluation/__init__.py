@@ -14,7 +14,7 @@
 - `schedules.py` packs the schedules that the journal stores. `verification.py` checks those for
   `mlapd verify`, on the instances that `sources.py` makes again, and reports in the terms of `findings.py`.
 - `results.py` holds the outcome, and derives its summaries with `summaries.py`, `statistics.py` and
-  `overview.py`.
+  `overview.py`. `blocks.py` finds the episodes that the intervals must not take as independent.
 - `by_suite.py` splits the outcome by suite, and `sections.py` gives each suite its table, with the words of
   `provenance.py` on what was run.
 

@@ -16,6 +16,7 @@ from typing import Any
 from mlapd_gym.envs.info import final_info
 from mlapd_gym.errors import InputError, check_integer, check_positive
 from mlapd_gym.evaluation import suite
+from mlapd_gym.evaluation.blocks import request_digests
 from mlapd_gym.evaluation.records import EpisodeKey, EpisodeRow, Manifest, TaskResult
 
 # The largest values that `compare` accepts for `episodes` and `seed`.
@@ -146,6 +147,10 @@ def _check_task_fits(result: TaskResult, manifest: Manifest) -> None:
         raise InputError("its digests, episodes and failures must be lists")
     if not result["digests"] or not _is_list_of_text(result["digests"]):
         raise InputError("it must have a digest for each of its instances")
+    if not _is_list_of_text(request_digests(result)) or len(request_digests(result)) != len(
+        result["digests"]
+    ):
+        raise InputError("its request_digests must have a digest for each of its instances")
 
     first = result["first"]
     episode_count = manifest["targets"][target]
@@ -198,6 +203,13 @@ def _check_suite_task(result: TaskResult, stored_part: list[suite.DigestAndOptim
     stored = dict(enumerate(stored_part[first : first + len(result["digests"])], start=first))
     if result["digests"] != [digest for digest, _ in stored.values()]:
         raise InputError(f"its digests are not those of {result['target']}")
+
+    # The intervals rest on these, since they tell which episodes share their requests.
+    suite_name, _, part = result["target"].partition("/")
+    origin_suite, origin_part = suite.origin(suite_name, part)
+    origin_rows = suite.read_stored(origin_suite)[origin_part]
+    if request_digests(result) != [origin_rows[index][0] for index in stored]:
+        raise InputError(f"its request_digests are not those of {result['target']}")
 
     optimum_by_label = {f"episode-{index}": optimum for index, (_, optimum) in stored.items()}
     for row in result["episodes"]:

@@ -36,8 +36,9 @@ UNFINISHED = "–"
 # With more targets than this, the table is turned so that they become its rows.
 MAX_TARGET_COLUMNS = 8
 
-# The two kinds of target that have a short name, which each pattern captures.
+# The kinds of target that have a short name, which each pattern captures.
 HARD_SUITE_PART = re.compile(r"^(hard-v\d+)/MLAPD-Hard-v\d+$")
+PREDICTIONS_PART = re.compile(r"^predictions-v\d+/(\w+-(?:noise|jitter)-[\d.]+)$")
 PRESET_IN_ANY_SUITE = re.compile(r"^(?:[\w-]+-v\d+/)?MLAPD-(\w+)-v0$")
 
 
@@ -151,6 +152,8 @@ def _remarks(comparison: "Comparison", columns: list[_Column]) -> tuple[str, ...
     target_count = len(comparison.manifest["targets"])
     if target_count > 1:
         remarks.append(f"In the overall mean, each of the {target_count} targets counts the same.")
+    if comparison.repeats_requests:
+        remarks.append("In an interval, episodes that differ only in their predictions count as one.")
     for name, seeds in comparison.shown.items():
         if len(seeds) > 1:
             remarks.append(
@@ -210,7 +213,7 @@ def short_names(targets: Iterable[str]) -> dict[str, str]:
 
 
 def _shorten(target: str) -> str:
-    for pattern in (HARD_SUITE_PART, PRESET_IN_ANY_SUITE):
+    for pattern in (HARD_SUITE_PART, PREDICTIONS_PART, PRESET_IN_ANY_SUITE):
         if pattern.match(target):
             return pattern.sub(r"\1", target)
     return target

@@ -7,11 +7,11 @@ gives the same sentences on any day, and in any release that knows its suites.
 from collections import defaultdict
 from typing import TYPE_CHECKING, NamedTuple
 
+from mlapd_gym.evaluation.blocks import SAMPLED_INSTANCE_NAME
 from mlapd_gym.evaluation.by_suite import first_instances
 from mlapd_gym.evaluation.notes import list_names
 from mlapd_gym.evaluation.records import Manifest, PolicyDescription
 from mlapd_gym.evaluation.suite import SUITES
-from mlapd_gym.evaluation.summaries import SAMPLED_INSTANCE_NAME
 
 if TYPE_CHECKING:
     from mlapd_gym.evaluation.results import Comparison

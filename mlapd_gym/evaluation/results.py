@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from mlapd_gym.errors import InputError, unknown_name
+from mlapd_gym.evaluation.blocks import RequestDigests, predicted_requests
 from mlapd_gym.evaluation.by_suite import split_by_suite, suite_rows
 from mlapd_gym.evaluation.overview import Overview, build_overview
 from mlapd_gym.evaluation.records import EpisodeRow, Failure, FutureCheck, Manifest, TaskResult
@@ -54,7 +55,7 @@ class Comparison:
     future_checks: list[FutureCheck] = field(default_factory=list)
     """One row for each episode of a `GymAgent` that was sampled for the check for the future."""
     _results: Sequence[TaskResult] = field(default=(), compare=False)
-    """The tasks' results, for the schedules that they hold."""
+    """The tasks' results, for the schedules and the digests that they hold."""
 
     def __post_init__(self) -> None:
         policies = self.manifest["policies"]
@@ -207,12 +208,26 @@ class Comparison:
             targets = self.manifest["targets"]
 
         episodes = []
+        digests = []
         for target in targets:
             episodes_by_seed = [self.groups.get((target, seed), []) for seed in seeds]
             if not all(episodes_by_seed):
                 return None
             episodes.append(episodes_by_seed)
-        return Entry(episodes)
+            digests.append(self._predicted_requests.get(target, {}))
+        return Entry(episodes, digests)
+
+    @cached_property
+    def _predicted_requests(self) -> dict[str, RequestDigests]:
+        # The comparison on one suite keeps the results of all the targets.
+        own_results = [result for result in self._results if result["target"] in self.manifest["targets"]]
+        return predicted_requests(own_results)
+
+    @property
+    def repeats_requests(self) -> bool:
+        """Whether some instances differ only in their predictions."""
+        digests = [digest for by_index in self._predicted_requests.values() for digest in by_index.values()]
+        return len(set(digests)) < len(digests)
 
     def entries(self, targets: Collection[str] | None = None) -> dict[str, Entry]:
         """Return the entry of each row of `shown` that finished `targets`, which by default are all."""

@@ -11,10 +11,13 @@ happened to go. Their margins add in squares. Over K targets the interval is
 
 where mₖ is the margin of target k's episodes, and m_seeds that of the training seeds' overall means. On
 normal data it covers at least 95%, however few the values and however unequal their variances.
+
+Episodes that are not independent of each other form a **block**, as `blocks.py` says. A block counts as one
+observation, also where its episodes belong to several targets.
 """
 
 import math
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -64,34 +67,33 @@ def mean_interval(values: Values) -> Estimate:
 
 
 def mean_of_means(
-    targets: Sequence[Values], correlated: Collection[Collection[int]] = (), seed_means: Iterable[Values] = ()
+    targets: Sequence[Values], blocks: Sequence[np.ndarray] | None = None, seed_means: Iterable[Values] = ()
 ) -> Estimate:
     """Return the mean of the targets' means, in which each target counts the same.
 
-    A single episode has no spread from which to estimate its target's noise. If every target has one, they
+    A single block has no spread from which to estimate its target's noise. If every target has one, they
     are taken as one sample, as for a list of instance files. If only some have one, there is no interval,
     since one that left out their noise would be too narrow.
 
     Args:
         targets: For each target, one value for each episode.
-        correlated: Groups of indices. In a group, the i-th episodes of all the targets were sampled with the
-            same random numbers. Its targets must have equally many episodes, and are one source of noise.
+        blocks: For each target, the number of each episode's block, counted from 0 over all the targets. By
+            default every episode is a block by itself.
         seed_means: For each method involved, the overall mean of each of its training seeds.
     """
     samples = [_finite_array(values, dimensions=1) for values in targets]
-    target_count = len(samples)
-    mean = float(np.mean([sample.mean() for sample in samples]))
+    target_means = np.array([sample.mean() for sample in samples])
+    mean = float(target_means.mean())
+    if blocks is None:
+        ends = np.cumsum([len(sample) for sample in samples])
+        blocks = np.split(np.arange(ends[-1]), ends[:-1])
 
-    if target_count > 1 and all(len(sample) == 1 for sample in samples):
-        episode_margins = [margin(np.concatenate(samples))]
-    elif any(len(sample) == 1 for sample in samples):
+    if all(map(_is_one_block, blocks)):
+        samples = [target_means]
+        blocks = [np.array([target_blocks[0] for target_blocks in blocks])]
+    if any(map(_is_one_block, blocks)):
         return _without_interval(mean)
-    else:
-        # Each target has the weight 1 / K in the mean, and so has its margin.
-        sources = _independent_sources(samples, correlated)
-        episode_margins = [margin(source) / target_count for source in sources]
-
-    return with_margins(mean, *episode_margins, *seed_margins(seed_means))
+    return with_margins(mean, _episode_margin(samples, blocks), *seed_margins(seed_means))
 
 
 def seed_margins(seed_means: Iterable[Values]) -> list[float]:
@@ -158,15 +160,26 @@ def _without_interval(value: float) -> Estimate:
     return Estimate(round(value, DIGITS), None)
 
 
-def _independent_sources(
-    samples: list[np.ndarray], correlated: Collection[Collection[int]]
-) -> list[np.ndarray]:
-    """Return the samples, with each group of correlated ones summed into one, episode by episode."""
-    in_a_group: set[int] = set().union(*correlated)
-    sources = [sample for index, sample in enumerate(samples) if index not in in_a_group]
-    for group in correlated:
-        sources.append(np.sum([samples[index] for index in group], axis=0))
-    return sources
+def _is_one_block(blocks: np.ndarray) -> bool:
+    return bool((blocks == blocks[0]).all())
+
+
+def _episode_margin(samples: list[np.ndarray], blocks: Sequence[np.ndarray]) -> float:
+    """Return the margin that the choice of episodes gives to the mean of the samples' means.
+
+    Each sample's margin is split into a signed share for each of its blocks, whose squares add up to its
+    square. The shares of one block move together, so they add as they are. Those sums then add in squares.
+    """
+    share_by_block = np.zeros(max(sample_blocks.max() for sample_blocks in blocks) + 1)
+    for sample, sample_blocks in zip(samples, blocks, strict=True):
+        own_blocks, position = np.unique(sample_blocks, return_inverse=True)
+        count = len(own_blocks)
+        effect_on_mean = np.bincount(position, weights=sample - sample.mean()) / len(sample)
+        factor = _student_quantile(count - 1, MISS_CHANCE) * math.sqrt(count / (count - 1))
+        share_by_block[own_blocks] += factor * effect_on_mean
+
+    # Each sample has the weight 1 / K in the mean, and so has its margin.
+    return math.sqrt(np.square(share_by_block).sum()) / len(samples)
 
 
 @lru_cache(256)

@@ -3,25 +3,55 @@
 The package does not store a suite's instances. It samples them from presets, in a stream that is kept for
 suites. The file `suites/NAME.json` holds each instance's digest, which shows that the right instance was
 sampled, and its optimum, so that a comparison needs no solver.
+
+A part of a suite is named after its preset. In `predictions-v1` it is a **level** instead: the first episodes
+of a preset in `standard-v1`, with predictions of one quality.
 """
 
 import json
 import math
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 from mlapd_gym.errors import InputError, unknown_name
 from mlapd_gym.optimum import solve
 from mlapd_gym.problem import Instance
 from mlapd_gym.storage import PathLike, read_document, write_atomically
-from mlapd_gym.workloads import PRESETS
-from mlapd_gym.workloads.workload import SUITE_STREAM
+from mlapd_gym.workloads import PRESETS, with_predictions
+from mlapd_gym.workloads.workload import SUITE_STREAM, InstanceSource
 
 FORMAT = "mlapd-suite"
 VERSION = 1
 FOLDER = Path(__file__).with_name("suites")
 
-# Each suite's presets, with the number of episodes of each. A released suite never changes, and that includes
+PREDICTIONS_SUITE = "predictions-v1"
+
+
+class Level(NamedTuple):
+    """One part of `predictions-v1`, as the arguments of `with_predictions`."""
+
+    preset: str
+    noise: float
+    jitter: float = 0.0
+
+
+LEVELS = {
+    "Mixed-noise-0": Level("MLAPD-Mixed-v0", noise=0),
+    "Mixed-noise-0.1": Level("MLAPD-Mixed-v0", noise=0.1),
+    "Mixed-noise-0.25": Level("MLAPD-Mixed-v0", noise=0.25),
+    "Mixed-noise-0.5": Level("MLAPD-Mixed-v0", noise=0.5),
+    "Mixed-noise-1": Level("MLAPD-Mixed-v0", noise=1),
+    "Mixed-jitter-0.2": Level("MLAPD-Mixed-v0", noise=0, jitter=0.2),
+    "Tree-noise-0": Level("MLAPD-Tree-v0", noise=0),
+    "Tree-noise-0.1": Level("MLAPD-Tree-v0", noise=0.1),
+    "Tree-noise-0.25": Level("MLAPD-Tree-v0", noise=0.25),
+    "Tree-noise-0.5": Level("MLAPD-Tree-v0", noise=0.5),
+    "Tree-noise-1": Level("MLAPD-Tree-v0", noise=1),
+    "Tree-jitter-0.2": Level("MLAPD-Tree-v0", noise=0, jitter=0.2),
+}
+
+# Each suite's parts, with the number of episodes of each. A released suite never changes, and that includes
 # the order of its presets, since a preset's position is its seed.
 SUITES = {
     "standard-v1": {
@@ -51,15 +81,16 @@ SUITES = {
         "MLAPD-TicksPath-v0": 200,
         "MLAPD-TicksTree-v0": 200,
     },
+    PREDICTIONS_SUITE: dict.fromkeys(LEVELS, 100),
 }
 
-# A suite's name, one of its presets, and the index of an episode.
+# A suite's name, one of its parts, and the index of an episode.
 SuiteEpisode = tuple[str, str, int]
 
 # What a suite's file holds for one episode.
 DigestAndOptimum = tuple[str, float]
 
-# What a suite's file holds in all: the episodes of each preset, in order.
+# What a suite's file holds in all: the episodes of each part, in order.
 StoredSuite = dict[str, list[DigestAndOptimum]]
 
 
@@ -70,7 +101,8 @@ def load_suite(name: str) -> dict[str, list[Instance]]:
         name: A suite, such as `"standard-v1"`, or one part of it, such as `"standard-v1/MLAPD-JRP-v0"`.
 
     Returns:
-        The instances of each part by its env ID, in the order of their episodes in `compare`.
+        The instances of each part by its name, in the order of their episodes in `compare`. A part's name is
+        its env ID, or in `predictions-v1` one such as `"Mixed-noise-0.25"`.
 
     Raises:
         InputError: There is no such suite or part.
@@ -88,10 +120,26 @@ def load_suite(name: str) -> dict[str, list[Instance]]:
     return parts
 
 
-def sample(suite: str, preset: str, episode: int) -> Instance:
+def origin(suite: str, part: str) -> tuple[str, str]:
+    """Return the suite and the preset whose trees and requests a part has. For most parts, that is itself."""
+    if suite == PREDICTIONS_SUITE:
+        return "standard-v1", LEVELS[part].preset
+    return suite, part
+
+
+@cache
+def workload_of(suite: str, part: str) -> InstanceSource:
+    """Return the workload that a part is sampled from."""
+    if suite == PREDICTIONS_SUITE:
+        return with_predictions(*LEVELS[part])
+    return PRESETS[part]
+
+
+def sample(suite: str, part: str, episode: int) -> Instance:
     """Return one instance of a suite, without checking it against its stored digest."""
-    seed = list(SUITES[suite]).index(preset)
-    return PRESETS[preset].sample(seed, episode, SUITE_STREAM)
+    origin_suite, preset = origin(suite, part)
+    seed = list(SUITES[origin_suite]).index(preset)
+    return workload_of(suite, part).sample(seed, episode, SUITE_STREAM)
 
 
 @cache

@@ -7,15 +7,14 @@ workload or a folder of instances.
 """
 
 import math
-import re
-from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from itertools import product
 from typing import Literal
 
 import numpy as np
 
+from mlapd_gym.evaluation.blocks import RequestDigests, number_blocks
 from mlapd_gym.evaluation.records import EpisodeRow
 from mlapd_gym.evaluation.statistics import (
     TIE,
@@ -27,19 +26,20 @@ from mlapd_gym.evaluation.statistics import (
 )
 from mlapd_gym.evaluation.summary_records import Scores, Tally, TargetScores
 
-# How `targets.py` names an instance that it sampled from a workload, such as "seed-7" or "unseen-7 NAME".
-SAMPLED_INSTANCE_NAME = re.compile(r"(seed|unseen)-\d+(?= |$)")
-
 
 class Entry:
     """The episodes of a policy or a method on some targets, and their statistics.
 
     Args:
         episodes: The episodes, indexed as `episodes[target][training seed][instance]`.
+        digests: For each target, what `predicted_requests` gives. By default no instance has predictions.
     """
 
-    def __init__(self, episodes: list[list[list[EpisodeRow]]]):
+    def __init__(
+        self, episodes: list[list[list[EpisodeRow]]], digests: Sequence[RequestDigests] | None = None
+    ):
         self.episodes = episodes
+        self._digests = digests or [{} for _ in episodes]
 
         self.rows: list[EpisodeRow] = []
         """All the episodes in one flat list."""
@@ -178,21 +178,16 @@ class Entry:
         seed_means = [_seed_means(tables)]
         if rival_seed_means is not None:
             seed_means.append(rival_seed_means)
-        return mean_of_means(instance_means, self._correlated_targets, seed_means)
+        return mean_of_means(instance_means, self.blocks, seed_means)
 
     @cached_property
-    def _correlated_targets(self) -> list[list[int]]:
-        """The indices of the targets that are workloads, in groups that were sampled with the same seeds."""
-        # An instance file may by chance be named like a sampled instance. Grouping by the names of all the
-        # instances keeps its target apart from the real workloads.
-        groups = defaultdict(list)
-        for index, target_episodes in enumerate(self.episodes):
+    def blocks(self) -> list[np.ndarray]:
+        """For each target, the number of each instance's block. Those of one block are not independent."""
+        names = []
+        for target_episodes in self.episodes:
             first_seed_episodes = target_episodes[0]
-            matches = [SAMPLED_INSTANCE_NAME.match(episode["instance"]) for episode in first_seed_episodes]
-            labels = tuple(match.group() for match in matches if match is not None)
-            if len(labels) == len(matches):
-                groups[labels].append(index)
-        return list(groups.values())
+            names.append([episode["instance"] for episode in first_seed_episodes])
+        return number_blocks(names, self._digests)
 
 
 def all_exact(episodes: Iterable[EpisodeRow]) -> bool:

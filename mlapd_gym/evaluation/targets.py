@@ -225,7 +225,7 @@ def _workload_target(
 ) -> Target:
     """Return the target whose instance i is sampled from the workload with the seed `first_seed + i`."""
 
-    # `summaries.py` recognises these names, since targets that share their seeds are not independent.
+    # `blocks.py` recognises these names, since targets that share their seeds are not independent.
     def sample_case(index: int) -> Case:
         seed = first_seed + index
         if unseen:
@@ -296,7 +296,7 @@ def _suite_part(suite_name: str, preset: str, episodes: int | None) -> Target:
         instance, optimum = suite.checked_instance(suite_name, preset, index)
         return Case(_case_name(f"episode-{index}", instance), instance, optimum)
 
-    workload = _ticks_or_none(PRESETS[preset])
+    workload = _ticks_or_none(suite.workload_of(suite_name, preset))
     name = f"{suite_name}/{preset}"
     source: Source = {"kind": "shipped", "name": name}
     return Target(name, count, checked_case, workload, suite=suite_name, source=source)

@@ -15,6 +15,7 @@ from typing import Any
 
 from mlapd_gym.errors import InputError
 from mlapd_gym.evaluation.best_online import paid_as_the_best
+from mlapd_gym.evaluation.blocks import request_digests
 from mlapd_gym.evaluation.checks import bad_row
 from mlapd_gym.evaluation.findings import CannotCheckError, Findings
 from mlapd_gym.evaluation.journal import JOURNAL_FILE, MANIFEST_FILE
@@ -166,6 +167,12 @@ def _check_instances(result: TaskResult, cases: dict[str, Case]) -> None:
             raise InputError(f"{place}: its digest is not that of the instance that the manifest gives")
         if case.name and case.name != name:
             raise InputError(f"{place}: the instance in its place is {case.name}")
+
+    for (name, case), digest in zip(cases.items(), request_digests(result), strict=True):
+        if case.instance.without_predictions().digest != digest:
+            raise InputError(
+                f"{result['target']}, instance {name}: its request_digests entry is not that of its requests"
+            )
 
 
 def _check_schedules(result: TaskResult, cases: dict[str, Case]) -> None:

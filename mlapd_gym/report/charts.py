@@ -100,7 +100,7 @@ def _axis_for_means(rows_by_target: list[list[SummaryRow]]) -> RatioAxis:
     for rows in rows_by_target:
         if rows:
             target_means = [row["mean_ratio"] for row in rows]
-            interval_tops = [_interval_or_mean(row)[1] for row in rows]
+            interval_tops = [interval_or_mean(row)[1] for row in rows]
             ratios.extend(target_means + interval_tops)
             good = max(good, good_ratio(target_means))
     return RatioAxis.fitting(ratios, good)
@@ -119,7 +119,7 @@ def _draw_means(
         x = position + DOT_SPREAD * offset
         look = look_of[row["policy"]]
 
-        low, high = _interval_or_mean(row)
+        low, high = interval_or_mean(row)
         axes.vlines(x, low, high, look.colour, linewidth=1)
         (dot,) = axes.plot(x, row["mean_ratio"], look.marker, color=look.colour, markersize=5, mew=1.1)
         dot_of[row["policy"]] = dot
@@ -133,7 +133,7 @@ def _draw_means(
     return dot_of
 
 
-def _interval_or_mean(row: SummaryRow) -> tuple[float, float]:
+def interval_or_mean(row: SummaryRow) -> tuple[float, float]:
     """Return the two ends of a mean's interval. Where it has none, both are the mean itself."""
     if row["ratio_interval"] is None:
         return row["mean_ratio"], row["mean_ratio"]
@@ -193,7 +193,7 @@ def distributions(comparison: Comparison) -> Picture:
         episodes = [episode for entry in entries.values() for episode in entry.rows]
         axes.set_title(_label(short_name, episodes))
 
-    _explain_triangles(figure)
+    explain_triangles(figure)
     _note_missing_targets(figure, comparison)
     return figure
 
@@ -246,7 +246,7 @@ def profile(comparison: Comparison) -> Picture:
     )
     labels = [_label(policy, entry.rows) for policy, entry in entries.items()]
     figure.legend(curves, labels, loc="outside right center", handlelength=3)
-    _explain_triangles(figure)
+    explain_triangles(figure)
     return figure
 
 
@@ -309,7 +309,7 @@ def against_waterfall(comparison: Comparison) -> Picture | None:
         axes.set(
             xlabel=ratio_axis.label("Waterfall's ratio"), ylabel=ratio_axis.label("its ratio"), box_aspect=1
         )
-    _explain_triangles(figure)
+    explain_triangles(figure)
     return figure
 
 
@@ -346,7 +346,7 @@ def _draw_scatter(
         mark_beside(axes, y[x_ratios.argmax()], x_ratios.max(), colour)
 
 
-def _explain_triangles(figure: Picture) -> None:
+def explain_triangles(figure: Picture) -> None:
     """Say under the figure what the marks at the edges mean, if it has any."""
     # The values of those marks are the only free text in a panel.
     if any(axes.texts for axes in figure.axes):

@@ -20,6 +20,7 @@ from mlapd_gym.pictures.style import encode
 from mlapd_gym.report import charts
 from mlapd_gym.report.latex import latex_summary
 from mlapd_gym.report.markdown import markdown_summary
+from mlapd_gym.report.noise_chart import against_noise
 from mlapd_gym.report.tables import notes, tables
 from mlapd_gym.storage import write_keeping_user_files
 from mlapd_gym.text import spreadsheet_cell
@@ -42,6 +43,7 @@ CHARTS = {
     "distributions": charts.distributions,
     "profile": charts.profile,
     "against_waterfall": charts.against_waterfall,
+    "against_noise": against_noise,
 }
 
 # The formats in which each chart is saved.

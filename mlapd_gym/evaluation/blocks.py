@@ -1,0 +1,88 @@
+"""Finding the episodes of a comparison that are not independent of each other.
+
+A **block** is a set of episodes that share their luck, and so count as one observation in an interval. They
+were sampled from workloads with the same seed, or their instances differ only in their predictions. Most
+episodes are a block by themselves.
+"""
+
+import re
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+
+from mlapd_gym.evaluation.records import TaskResult
+
+# How `targets.py` names an instance that it sampled from a workload, such as "seed-7" or "unseen-7 NAME".
+SAMPLED_INSTANCE_NAME = re.compile(r"(seed|unseen)-\d+(?= |$)")
+
+# For one target, the digest of an instance without its predictions, by the instance's index.
+RequestDigests = dict[int, str]
+
+
+def predicted_requests(results: Sequence[TaskResult]) -> dict[str, RequestDigests]:
+    """Return, by target, the instances that have predictions, and those with the same requests as one."""
+    predicted = set()
+    for result in results:
+        for digest, request_digest in zip(result["digests"], request_digests(result), strict=True):
+            if request_digest != digest:
+                predicted.add(request_digest)
+
+    by_target: dict[str, RequestDigests] = defaultdict(dict)
+    for result in results:
+        for index, request_digest in enumerate(request_digests(result), start=result["first"]):
+            if request_digest in predicted:
+                by_target[result["target"]][index] = request_digest
+    return dict(by_target)
+
+
+def request_digests(result: TaskResult) -> list[str]:
+    """Return the digest that each of a task's instances has without its predictions."""
+    return result.get("request_digests", result["digests"])
+
+
+def number_blocks(names: list[list[str]], digests: Sequence[RequestDigests]) -> list[np.ndarray]:
+    """Return, for each target, the number of each episode's block.
+
+    Args:
+        names: For each target, the names of its instances in order.
+        digests: For each target, what `predicted_requests` gives.
+    """
+    seed_keys = _seed_keys(names)
+
+    # An instance that was saved from a workload belongs with the seed that it came from.
+    seed_key_of: dict[str, Hashable] = {}
+    for target, keys in seed_keys.items():
+        for index, digest in digests[target].items():
+            seed_key_of.setdefault(digest, keys[index])
+
+    number_of: dict[Hashable, int] = {}
+    blocks = []
+    for target, target_names in enumerate(names):
+        if target in seed_keys:
+            keys = seed_keys[target]
+        else:
+            keys = [(target, index) for index in range(len(target_names))]
+            for index, digest in digests[target].items():
+                keys[index] = seed_key_of.get(digest, digest)
+        blocks.append(np.array([number_of.setdefault(key, len(number_of)) for key in keys]))
+    return blocks
+
+
+def _seed_keys(names: list[list[str]]) -> dict[int, list[Hashable]]:
+    """Return, for each target that is a workload, a key for each episode that is the same for one seed."""
+    # If every target has a single episode, the targets themselves are the sample, whatever their seed.
+    if all(len(target_names) == 1 for target_names in names):
+        return {}
+
+    # An instance file may by chance be named like a sampled instance. Grouping by the names of all the
+    # instances keeps its target apart from the real workloads.
+    group_of: dict[tuple[str, ...], int] = {}
+    keys: dict[int, list[Hashable]] = {}
+    for target, target_names in enumerate(names):
+        matches = [SAMPLED_INSTANCE_NAME.match(name) for name in target_names]
+        labels = tuple(match.group() for match in matches if match is not None)
+        if len(labels) == len(matches):
+            group = group_of.setdefault(labels, len(group_of))
+            keys[target] = [("seed", group, index) for index in range(len(labels))]
+    return keys
