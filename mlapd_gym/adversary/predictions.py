@@ -98,7 +98,7 @@ def with_random_predictions(rng: Random, pattern: Pattern) -> PredictedPattern:
     echoes = [_random_echo(rng, len(pattern.parent)) for _ in range(rng.choice((0, 1, 1, 1, 2)))]
     if rng.random() < 0.5:
         echoes.append(TRUTH)
-    return PredictedPattern(**vars(pattern) | {"echoes": tuple(echoes)})
+    return replace(PredictedPattern(**vars(pattern)), echoes=tuple(echoes))
 
 
 def mutate_predictions(rng: Random, pattern: PredictedPattern) -> PredictedPattern:
