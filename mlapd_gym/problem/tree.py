@@ -220,6 +220,11 @@ def _check_costs(costs: list[Any], ids: tuple[str, ...]) -> np.ndarray:
 
 def _check_parents(parents: list[int], ids: tuple[str, ...]) -> None:
     """Check that each parent is the index of a node, or `NO_PARENT`."""
+    # Sampling an instance builds several trees, so the usual case is settled without a loop in Python.
+    are_plain_integers = set(map(type, parents)) == {int}
+    if are_plain_integers and min(parents) >= NO_PARENT and max(parents) < len(parents):
+        return
+
     for node, parent in enumerate(parents):
         is_integer = isinstance(parent, int | np.integer) and not isinstance(parent, bool)
         if not is_integer or not NO_PARENT <= parent < len(parents):

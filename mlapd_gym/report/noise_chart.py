@@ -169,4 +169,6 @@ def _draw_noise_axis(axes: Axes) -> None:
 
 
 def _legend_line(look: Look) -> Line2D:
-    return Line2D([], [], color=look.colour, marker=look.marker, linestyle=look.dash, markersize=5)
+    line = Line2D([], [], color=look.colour, marker=look.marker, markersize=5)
+    line.update({"linestyle": look.dash})
+    return line

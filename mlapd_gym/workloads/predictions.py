@@ -25,7 +25,7 @@ STREAM_OFFSET = 2**32
 NORMAL_RESOLUTION = 2.0**-21
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class Predicted:
     """A workload that samples an instance from another workload, and then gives it predictions."""
 
