@@ -10,6 +10,7 @@ from mlapd_gym.simulation import Observation
 from mlapd_gym.simulation.actions import read_action
 from mlapd_gym.simulation.decoding import decode
 from mlapd_gym.simulation.players import BatchPolicy, DueEvents, Player
+from mlapd_gym.simulation.policy import is_arrival_listener, is_prediction_listener
 
 
 def check_observation(observation: Observation) -> None:
@@ -20,6 +21,15 @@ def check_observation(observation: Observation) -> None:
 def is_first_event(observation: Observation) -> bool:
     """Return whether this is the first due event of an episode, at which nothing has been served yet."""
     return np.count_nonzero(observation["services"]) == 0
+
+
+def is_as_shipped(policy: object, *classes: type) -> bool:
+    """Return whether a policy is of exactly one of these classes, with no method replaced or added.
+
+    A policy's batch player does not call its `act`, and so would overlook what a user has changed.
+    """
+    has_own_methods = any(callable(value) for value in vars(policy).values())
+    return type(policy) in classes and not has_own_methods
 
 
 class BasePolicy(ABC):
@@ -101,7 +111,8 @@ class Memoryless(BasePolicy, BatchPolicy):
         return not (overrides_act or overrides_reset)
 
     def start_batch(self, size: int) -> Player | None:
-        if not self.can_batch:
+        # A batch delivers neither arrivals nor predictions.
+        if not self.can_batch or is_arrival_listener(self) or is_prediction_listener(self):
             return None
         return MemorylessPlayer(self)
 

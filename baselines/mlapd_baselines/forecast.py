@@ -4,11 +4,14 @@ from math import exp
 
 import numpy as np
 
-from mlapd_baselines.base import BasePolicy
+from mlapd_baselines.base import BasePolicy, is_as_shipped
+from mlapd_baselines.forecast_player import ForecastPlayer, warm_up_forecast
 from mlapd_gym.simulation import Observation, Situation
+from mlapd_gym.simulation.players import BatchPolicy, Player
+from mlapd_gym.simulation.warm_up import WarmUp, warm_up_decoding, warm_up_pace, warm_up_typical_windows
 
 
-class Forecast(BasePolicy):
+class Forecast(BasePolicy, BatchPolicy):
     """Weighs waiting against serving, by the rates of arrivals and services so far.
 
     It goes through the active nodes by deadline. It adds one to the service if the *risk* of leaving it is
@@ -28,6 +31,17 @@ class Forecast(BasePolicy):
             if risk >= waste:
                 situation.add(node)
         return situation.action()
+
+    def start_batch(self, size: int) -> Player | None:
+        if not is_as_shipped(self, Forecast, PacedForecast):
+            return None
+        return ForecastPlayer(self.paced)
+
+    def warm_ups(self) -> list[WarmUp]:
+        warm_ups: list[WarmUp] = [warm_up_decoding, warm_up_typical_windows, warm_up_forecast]
+        if self.paced:
+            warm_ups.append(warm_up_pace)
+        return warm_ups
 
 
 class PacedForecast(Forecast):

@@ -62,7 +62,7 @@ def _ceiling_square_root(number: int) -> int:
 
 def _noadd_bound(tree: Tree) -> Fraction | None:
     """Return L / (L − 1) if each node costs at least L > 1 times its parent, and otherwise None."""
-    cost = [Fraction(value) for value in tree.cost.tolist()]
+    cost = tree.cost.tolist()
     bound = Fraction(1)
     for node, parent in enumerate(tree.parent.tolist()):
         if parent < 0 or cost[parent] == 0:
@@ -71,7 +71,7 @@ def _noadd_bound(tree: Tree) -> Fraction | None:
             return None
 
         # The edge with the least growth sets L, and so gives the greatest L / (L − 1).
-        growth = cost[node] / cost[parent]
+        growth = Fraction(cost[node]) / Fraction(cost[parent])
         bound = max(bound, growth / (growth - 1))
     return bound
 
@@ -113,3 +113,8 @@ class Overdue:
         new_visits, _ = forced_visits(self._parent, self._zero_costs, table, self._last_visit)
         self._bound += sum(map(operator.mul, self._cost, new_visits.tolist()))
         return self._bound
+
+
+def warm_up_overdue() -> None:
+    """Have the kernel behind `Overdue` compiled."""
+    Overdue(parent=[-1], cost=[1]).bound_at(0.0)

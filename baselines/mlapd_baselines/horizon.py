@@ -2,12 +2,15 @@
 
 import numpy as np
 
-from mlapd_baselines.base import BasePolicy
+from mlapd_baselines.base import BasePolicy, is_as_shipped
 from mlapd_gym.errors import check_positive
 from mlapd_gym.simulation import Observation, Situation
+from mlapd_gym.simulation.observation import mean_window
+from mlapd_gym.simulation.players import BatchPolicy, DueEvents, Player
+from mlapd_gym.simulation.situation import encode_duration
 
 
-class Horizon(BasePolicy):
+class Horizon(BasePolicy, BatchPolicy):
     """Serves every request that falls due soon.
 
     Args:
@@ -28,3 +31,26 @@ class Horizon(BasePolicy):
         situation = Situation(observation)
         horizon = self.multiple * situation.mean_window
         return situation.action(situation.due_within(horizon))
+
+    def start_batch(self, size: int) -> Player | None:
+        if not is_as_shipped(self, Horizon):
+            return None
+        return HorizonPlayer(self.multiple)
+
+
+class HorizonPlayer:
+    """The player that applies Horizon to a whole batch. It rounds as `Situation.due_within` does."""
+
+    def __init__(self, multiple: float):
+        self._multiple = multiple
+
+    def act(self, events: DueEvents, rows: np.ndarray, actions: np.ndarray) -> None:
+        batch = events.observations(rows)
+        horizons = np.empty((len(rows), 1), np.float32)
+        for index, encoded_window in enumerate(batch["mean_window"][:, 0].tolist()):
+            window = mean_window(encoded_window)
+            horizons[index] = encode_duration(self._multiple * window, window)
+
+        is_near = batch["slack"] <= horizons
+        is_active = batch["active"] > 0
+        actions[rows] = is_near & is_active

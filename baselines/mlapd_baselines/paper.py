@@ -7,11 +7,13 @@ under "Where the paper is silent".
 
 from abc import abstractmethod
 from collections import deque
+from collections.abc import Sequence
 
 import numpy as np
 
 from mlapd_baselines.base import BasePolicy, check_observation, is_first_event
 from mlapd_gym.simulation import Observation, by_deadline, costs, parents
+from mlapd_gym.simulation.players import DueEvents
 from mlapd_gym.simulation.situation import missing_path
 
 # Amounts are fixed-point integers with this many extra bits of fraction. Their sums are exact, and the
@@ -75,6 +77,14 @@ class PaperAlgorithm(BasePolicy):
 
         active = by_deadline(observation)
         due_count = np.count_nonzero(observation["due"])
+        sent = self._answer_event(active, due_count)
+
+        action = np.zeros(len(self.parent), np.int8)
+        action[list(sent)] = 1
+        return action
+
+    def _answer_event(self, active: list[int], due_count: int) -> set[int]:
+        """Return the nodes to send. `active` is in order of deadline, so it starts with the due requests."""
         self.queue_up(active)
 
         # Where several requests are due at once, the algorithm runs for each that is still unserved, and
@@ -83,10 +93,7 @@ class PaperAlgorithm(BasePolicy):
         for due in active[:due_count]:
             if due not in self._sent_now:
                 self._sent_now |= self.service(due)
-
-        action = np.zeros(len(self.parent), np.int8)
-        action[list(self._sent_now)] = 1
-        return action
+        return self._sent_now
 
     @abstractmethod
     def queue_up(self, active: list[int]) -> None:
@@ -116,3 +123,29 @@ class PaperAlgorithm(BasePolicy):
         """
         margin = full_budget >> self._tie_bits
         return amount > budget + margin
+
+
+class PaperPlayer:
+    """The player for a batch of episodes, each of which has its own algorithm.
+
+    It does what `PaperAlgorithm.act` does, but reads all the observations at once.
+    """
+
+    def __init__(self, algorithms: Sequence[PaperAlgorithm]):
+        self._algorithms = algorithms
+
+    def act(self, events: DueEvents, rows: np.ndarray, actions: np.ndarray) -> None:
+        batch = events.observations(rows)
+        by_rank = batch["rank"].argsort(kind="stable")
+        active_counts = (batch["active"] > 0).sum(axis=1).tolist()
+        due_counts = (batch["due"] > 0).sum(axis=1).tolist()
+
+        actions.fill(False)
+        for index, row in enumerate(rows.tolist()):
+            algorithm = self._algorithms[row]
+            if not algorithm._started:
+                algorithm.start(events.observation(row))
+
+            active = by_rank[index, : active_counts[index]].tolist()
+            sent = algorithm._answer_event(active, due_counts[index])
+            actions[row].put(list(sent), True)

@@ -10,27 +10,29 @@ falls back on the paper's algorithm.
 """
 
 import copy
+import math
 from collections import deque
 from collections.abc import Iterable
 from fractions import Fraction
 
 import numpy as np
 
-from mlapd_baselines.guarantee import Overdue, best_bound
+from mlapd_baselines.base import is_as_shipped
+from mlapd_baselines.guarantee import Overdue, best_bound, warm_up_overdue
 from mlapd_baselines.paper import costs_as_integers
-from mlapd_baselines.supervisor import Shadow, Supervisor
+from mlapd_baselines.supervisor import Shadow, Supervisor, read_tree
 from mlapd_gym import Policy, Request, Tree
 from mlapd_gym.errors import check_positive
 from mlapd_gym.simulation import Observation
 from mlapd_gym.simulation.actions import read_action
-from mlapd_gym.simulation.players import BatchPolicy, DueEvents, Player, SoloPlayer, batch_player
+from mlapd_gym.simulation.players import BatchPolicy, DueEvents, Player, batch_player
 from mlapd_gym.simulation.policy import (
     check_answers_due_events,
     has_fixed_size,
     is_arrival_listener,
     reset_policy,
 )
-from mlapd_gym.simulation.situation import missing_path
+from mlapd_gym.simulation.warm_up import WarmUp, warm_up_decoding
 
 
 class Shielded(Supervisor, BatchPolicy):
@@ -50,6 +52,9 @@ class Shielded(Supervisor, BatchPolicy):
     overrides = 0
     """The number of those at which the inner policy's proposal was refused."""
 
+    # The right side of the test, when it was last computed. A shield that an older release pickled lacks it.
+    _limit = 0
+
     def __init__(self, policy: Policy, allowance: float = 0):
         super().__init__(policy)
         self.allowance = check_positive("the allowance", allowance, or_zero=True)
@@ -64,14 +69,15 @@ class Shielded(Supervisor, BatchPolicy):
         return shield
 
     def start_batch(self, size: int) -> Player | None:
-        # Each episode gets a shallow copy of this shield. A user's subclass, or a replaced `act`, may keep
-        # state of its own that the copies would share, so it is not batched.
-        if type(self) is not Shielded or "act" in vars(self):
+        if not is_as_shipped(self, Shielded):
             return None
         inner_player = batch_player(self.policy, size)
         if inner_player is None:
             return None
         return ShieldPlayer(self, inner_player, size)
+
+    def warm_ups(self) -> list[WarmUp]:
+        return [warm_up_decoding, warm_up_overdue]
 
     def _start(self, tree: Tree, max_nodes: int) -> None:
         self._tree = tree
@@ -84,6 +90,7 @@ class Shielded(Supervisor, BatchPolicy):
         self._allowed_extra = Fraction(self.allowance) * sum(self._cost)
         self._overdue = Overdue(self._parent, self._cost)
         self._paid = 0
+        self._limit = 0
 
         # What falling back needs. The first is R₀ in the proof: the subtree of the requests that the last
         # accepted service left active. The second runs the paper's algorithm on the arrivals since then.
@@ -106,15 +113,16 @@ class Shielded(Supervisor, BatchPolicy):
             self._arrivals_for_inner += arrivals
 
     def _decide(self, observation: Observation, now: float) -> set[int]:
+        return self._review(self._ask_inner_policy(observation), now)
+
+    def _review(self, selected: set[int], now: float) -> set[int]:
+        """Return the service to send, given the active nodes that the inner policy selects."""
         due = [node for node, deadline in self._deadlines.items() if deadline == now]
-        selected = self._ask_inner_policy(observation)
         proposal = self._subtree([*due, *selected])  # S
         left_active = self._subtree(self._deadlines.keys() - proposal)  # R
 
         committed = self._paid + self._cost_of(proposal) + self._cost_of(left_active)
-        lower_bound = self._overdue.bound_at(now)  # B(t)
-        limit = self._guarantee.ratio * lower_bound + self._allowed_extra
-        if committed <= limit:
+        if self._is_within_limit(committed, now):
             service = proposal
             self._left_behind = left_active
             self._fallback = None
@@ -126,6 +134,17 @@ class Shielded(Supervisor, BatchPolicy):
         self._paid += self._cost_of(service)
         self.events += 1
         return service
+
+    def _is_within_limit(self, committed: int, now: float) -> bool:
+        """Return whether `committed` is at most ρ · B(t) + allowance · c(tree)."""
+        # B(t) never falls, so whatever is within an earlier limit is within the present one.
+        if committed <= self._limit:
+            return True
+
+        # Rounding the limit down changes no comparison with an integer.
+        lower_bound = self._overdue.bound_at(now)  # B(t)
+        self._limit = math.floor(self._guarantee.ratio * lower_bound + self._allowed_extra)
+        return committed <= self._limit
 
     def _ask_inner_policy(self, observation: Observation) -> set[int]:
         """Return the active nodes that the inner policy selects."""
@@ -168,43 +187,58 @@ class Shielded(Supervisor, BatchPolicy):
         """Return the smallest rooted subtree that holds all the nodes."""
         subtree: set[int] = set()
         for node in nodes:
-            subtree.update(missing_path(self._parent, node, subtree))
+            while node >= 0 and node not in subtree:
+                subtree.add(node)
+                node = self._parent[node]
         return subtree
 
     def _cost_of(self, subtree: set[int]) -> int:
-        return sum(self._cost[node] for node in subtree)
+        return sum([self._cost[node] for node in subtree])
 
 
 class ShieldPlayer:
     """The player for a batch of shielded episodes.
 
     The inner policy is the slow part, and it proposes for the whole batch in one call. Each episode has a
-    shield of its own, which then checks that episode's proposal.
+    shield of its own, which then reviews that episode's proposal. A batch shows the exact deadlines, so the
+    shields need not track those as `Supervisor.act` does.
     """
 
     def __init__(self, shield: Shielded, inner_player: Player, size: int):
         self._inner_player = inner_player
-        self._proposals = [_Proposal() for _ in range(size)]
-        self._shields = []
-        for row, proposal in enumerate(self._proposals):
-            self._shields.append(SoloPlayer(shield.with_policy(proposal), row))
+        self._shields = [Shielded(_NeverAsked(), shield.allowance) for _ in range(size)]
+        self._delivered = [0] * size  # The number of requests that each shield has taken in.
 
     def act(self, events: DueEvents, rows: np.ndarray, actions: np.ndarray) -> None:
         self._inner_player.act(events, rows, actions)
+        proposals = actions.copy()
 
-        # Each shield reads the proposal in its own row of `actions`, and then overwrites that row.
+        actions.fill(False)
         for row in rows.tolist():
-            self._proposals[row].action = actions[row]
-            self._shields[row].act(events, rows, actions)
+            service = self._review(events, row, proposals[row])
+            actions[row].put(list(service), True)
+
+    def _review(self, events: DueEvents, row: int, proposal: np.ndarray) -> set[int]:
+        """Bring one episode's shield up to date, and return the service that it sends."""
+        shield = self._shields[row]
+        if self._delivered[row] == 0:
+            shield._start(read_tree(events.observation(row)), events.max_nodes)
+
+        arrivals = events.arrivals(row, start=self._delivered[row])
+        self._delivered[row] += len(arrivals)
+        shield._take_in(arrivals)
+
+        deadlines = events.deadlines(row)
+        shield._deadlines = deadlines
+        selected = deadlines.keys() & proposal.nonzero()[0].tolist()
+        return shield._review(selected, now=min(deadlines.values()))
 
 
-class _Proposal:
-    """Stands in for the inner policy of one episode's shield, and repeats what the batch chose for it."""
-
-    action: np.ndarray
+class _NeverAsked:
+    """Stands in for the inner policy of one episode's shield, since the batch has made the proposals."""
 
     def reset(self) -> None:
         pass
 
     def act(self, observation: Observation) -> np.ndarray:
-        return self.action
+        raise AssertionError("the shield of a batched episode is given its proposals")

@@ -138,8 +138,7 @@ class Supervisor(ABC):
             self._arrivals = arrivals
             self._new_predictions = self._predictions
 
-            situation = Situation(observation)  # This refuses an observation that a wrapper has changed.
-            self._start(Tree(situation.parent, situation.cost), max_nodes=len(observation["real"]))
+            self._start(read_tree(observation), max_nodes=len(observation["real"]))
 
         self._forget_served_nodes(observation, arrivals)
         self._add_deadlines(arrivals)
@@ -181,6 +180,12 @@ class Supervisor(ABC):
         for node, _, deadline in arrivals:
             if node not in self._deadlines or deadline < self._deadlines[node]:
                 self._deadlines[node] = deadline
+
+
+def read_tree(observation: Observation) -> Tree:
+    """Return an observation's tree, or raise an `InputError` if a wrapper has changed the observation."""
+    situation = Situation(observation)
+    return Tree(situation.parent, situation.cost)
 
 
 def _active_nodes(observation: Observation) -> set[int]:

@@ -20,9 +20,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlapd_baselines.paper import PaperAlgorithm
+from mlapd_baselines.base import is_as_shipped
+from mlapd_baselines.paper import PaperAlgorithm, PaperPlayer
 from mlapd_baselines.prices import Prices
 from mlapd_gym.simulation import Observation
+from mlapd_gym.simulation.players import BatchPolicy, Player
 
 
 class Fall(NamedTuple):
@@ -40,7 +42,7 @@ class Fall(NamedTuple):
     """The prices of those nodes afterwards."""
 
 
-class Waterfall(PaperAlgorithm):
+class Waterfall(PaperAlgorithm, BatchPolicy):
     """Each node of a service spends its own cost on the most urgent requests below it.
 
     That spending is the node's *fall*. A fall buys the missing path to one request after another, at the
@@ -128,6 +130,11 @@ class Waterfall(PaperAlgorithm):
         return path
 
     # The rest is bookkeeping that the paper leaves out: it makes the falls fast, or records them.
+
+    def start_batch(self, size: int) -> Player | None:
+        if self.tracing or not is_as_shipped(self, Waterfall):
+            return None
+        return PaperPlayer([Waterfall() for _ in range(size)])
 
     def queue_up(self, active: list[int]) -> None:
         """List the active requests at or below each node, by deadline.

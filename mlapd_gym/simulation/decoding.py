@@ -67,6 +67,18 @@ class Decoded(NamedTuple):
     elapsed: np.ndarray
 
 
+def empty_decoded(rows: int, max_nodes: int) -> Decoded:
+    """Return the arrays for a batch of decoded observations, with nothing filled in."""
+    return Decoded(
+        size=np.empty(rows, np.int64),
+        parent=np.empty((rows, max_nodes), np.int64),
+        order=np.empty((rows, max_nodes), np.int64),
+        cost=np.empty((rows, max_nodes)),
+        values=np.empty((rows, max_nodes, len(PLANES))),
+        elapsed=np.empty(rows),
+    )
+
+
 def decode(observation: Observation) -> Decoded:
     """Check and decode a batch of observations. A single observation becomes a batch of one row.
 
@@ -196,8 +208,21 @@ def _order_top_down(parent: np.ndarray, order: np.ndarray, marks: np.ndarray) ->
     return root_count == 1
 
 
+def typical_windows(decoded: Decoded) -> np.ndarray:
+    """Return each row's typical window, in mean windows."""
+    windows = np.empty(len(decoded.size))
+    _fill_typical_windows(decoded, windows)
+    return windows
+
+
 @lean_kernel
-def typical_window(decoded: Decoded, row: int) -> float:
+def _fill_typical_windows(decoded: Decoded, windows: np.ndarray) -> None:
+    for row in range(len(windows)):
+        windows[row] = _typical_window(decoded, row)
+
+
+@lean_helper
+def _typical_window(decoded: Decoded, row: int) -> float:
     """Return one row's typical window, in mean windows.
 
     It is the geometric mean, over the arrivals, of their nodes' mean windows. It leaves out the nodes whose
@@ -225,7 +250,7 @@ def typical_window(decoded: Decoded, row: int) -> float:
 def convert_to_typical_windows(decoded: Decoded) -> None:
     """Change the unit of every duration in `decoded` from the mean window to the typical window."""
     for row in range(len(decoded.size)):
-        unit = typical_window(decoded, row)
+        unit = _typical_window(decoded, row)
         longest_window = SPOILED_WINDOW_FACTOR * max(decoded.elapsed[row], unit)
         for node in decoded.values[row, : decoded.size[row]]:
             # A spoiled window says nothing about the node's other requests, so it counts as a typical one.

@@ -76,6 +76,11 @@ def costs(observation: Observation) -> np.ndarray:
     return np.ldexp(observation["cost"], exponent)
 
 
+def mean_window(encoded: float) -> float:
+    """Return the mean window, in the instance's own unit of time, given one observation's `mean_window`."""
+    return 2.0 ** (encoded * EXPONENT_SCALE)
+
+
 def durations(shown: np.ndarray) -> np.ndarray:
     """Return the durations that an encoded array stands for, in mean windows. "Never" becomes 2**24.
 

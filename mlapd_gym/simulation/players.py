@@ -15,6 +15,7 @@ from mlapd_gym.simulation.actions import read_action
 from mlapd_gym.simulation.observation import Observation
 from mlapd_gym.simulation.policy import Policy, is_arrival_listener
 from mlapd_gym.simulation.simulator import Simulator
+from mlapd_gym.simulation.warm_up import WarmUp
 
 
 class DueEvents:
@@ -39,6 +40,10 @@ class DueEvents:
         """Return the requests that have arrived in one episode, leaving out the first `start` of them."""
         return self._simulator.arrived(row, start)
 
+    def deadlines(self, row: int) -> dict[int, float]:
+        """Return the earliest deadline of each active node in one episode, with no rounding."""
+        return self._simulator.deadlines(row)
+
 
 class Player(Protocol):
     """A player chooses the actions in a batch of episodes, from their start to their end."""
@@ -57,6 +62,10 @@ class BatchPolicy(ABC):
     @abstractmethod
     def start_batch(self, size: int) -> Player | None:
         """Return a player for `size` new episodes, or None if this policy must run them one at a time."""
+
+    def warm_ups(self) -> list[WarmUp]:
+        """Return the warm-ups of the kernels that it calls. They only shorten a first run."""
+        return []
 
 
 def batch_player(policy: Policy, size: int) -> Player | None:

@@ -166,9 +166,10 @@ class Simulator:
         cost = self.state.encoded_cost
         scalars = self.state.scalars
         if rows is not None:
-            planes = planes[rows]
-            cost = cost[rows]
-            scalars = scalars[rows]
+            # `take` is several times as fast as indexing with an array.
+            planes = planes.take(rows, axis=0)
+            cost = cost.take(rows, axis=0)
+            scalars = scalars.take(rows, axis=0)
         elif copy:
             planes = planes.copy()
             cost = cost.copy()
@@ -199,6 +200,13 @@ class Simulator:
         arrived_count = self.state.clock["arrived"][row]
         table = self.state.requests[row, first:arrived_count]
         return list(map(Request._make, table.tolist()))
+
+    def deadlines(self, row: int) -> dict[int, float]:
+        """Return the earliest deadline of each active node in a row."""
+        queue_length = self.state.clock["queue_length"][row]
+        active = self.state.queue[row, :queue_length]
+        deadlines = self.state.nodes["deadline"][row].take(active)
+        return dict(zip(active.tolist(), deadlines.tolist(), strict=True))
 
     def all_requests(self, row: int) -> list[Request]:
         """Return every request that a row has been given, in order, whether it has arrived or not."""

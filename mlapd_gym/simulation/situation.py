@@ -6,16 +6,16 @@ from functools import cached_property
 import numpy as np
 
 from mlapd_gym.errors import InputError
-from mlapd_gym.simulation.decoding import decode, typical_window
+from mlapd_gym.simulation.decoding import decode, typical_windows
 from mlapd_gym.simulation.dynamics import MAX_RATIO
 from mlapd_gym.simulation.observation import (
     ARRIVALS,
-    EXPONENT_SCALE,
     SERVICES,
     SLACK,
     Observation,
     by_deadline,
     costs,
+    mean_window,
 )
 from mlapd_gym.simulation.pace import adjust_to_pace
 
@@ -59,7 +59,7 @@ class Situation:
         self._observation = observation
         self._decoded = decoded  # A batch of one row, with its durations in mean windows.
         self._size = int(decoded.size[0])
-        self.mean_window: float = 2.0 ** (observation["mean_window"].item() * EXPONENT_SCALE)
+        self.mean_window: float = mean_window(observation["mean_window"].item())
         """The mean time from arrival to deadline, over the requests so far."""
 
     # The tree and its active requests.
@@ -93,8 +93,7 @@ class Situation:
     def due_within(self, time: float) -> list[int]:
         """Return the active nodes that can wait at most `time`. The observation's rounding breaks no tie."""
         # Compare encoded values, so that the time is rounded in the same way as a slack that equals it.
-        windows = min(time / self.mean_window, MAX_RATIO)
-        encoded_time = np.float32(windows / (windows + 1))
+        encoded_time = np.float32(encode_duration(time, self.mean_window))
         is_near = self._observation["slack"] <= encoded_time
         is_active = self._observation["active"] > 0
         return (is_near & is_active).nonzero()[0].tolist()
@@ -109,7 +108,7 @@ class Situation:
     @cached_property
     def typical_window(self) -> float:
         """A variant of `mean_window` that is not spoiled by a deadline which stands for "never"."""
-        return typical_window(self._decoded, 0) * self.mean_window
+        return typical_windows(self._decoded).item() * self.mean_window
 
     @cached_property
     def service_rate(self) -> list[float]:
@@ -178,6 +177,12 @@ class Situation:
         action = np.zeros(max_nodes, np.int8)
         action[list(nodes)] = 1
         return action
+
+
+def encode_duration(time: float, unit: float) -> float:
+    """Return a time as an observation with the mean window `unit` holds it, before rounding to float32."""
+    windows = min(time / unit, MAX_RATIO)
+    return windows / (windows + 1)
 
 
 def missing_path(parent: list[int], node: int, service: set[int]) -> list[int]:
