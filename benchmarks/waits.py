@@ -1,9 +1,13 @@
 """Measure what users wait for, in this checkout and in another, taking turns.
 
     python benchmarks/waits.py OTHER_CHECKOUT [FOLDER_OF_INSTANCES | LARGE_INSTANCE]...
+    python benchmarks/waits.py OTHER_CHECKOUT --readme-only
 
 A line gives this checkout's median time against the other's, each round's ratio of the two, and the start of
 what this checkout printed. A ratio below 1 means that this checkout is faster.
+
+The README's first command is timed with an empty cache of kernels, and then again with the cache that it has
+filled. A checkout that has `--brief` is run with it.
 
 A folder's instances are each solved to a proven optimum. A large instance gets a minute, after which its cost
 and its lower bound are shown.
@@ -82,14 +86,19 @@ def checkout_path(text):
     return path
 
 
-def run_python(checkout, arguments, cold=False):
-    """Run Python in an empty folder, with a checkout's packages. If `cold`, no kernel is compiled yet."""
+def run_python(checkout, arguments, cold=False, cache_folder=None):
+    """Run Python in an empty folder, with a checkout's packages.
+
+    If `cold`, no kernel is compiled yet. Otherwise they are cached in `cache_folder`, or in the usual place.
+    """
     package_folders = [checkout, checkout / "baselines", checkout / "agents"]
     variables = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, package_folders))}
 
     with tempfile.TemporaryDirectory() as folder:
         if cold:
             variables["NUMBA_CACHE_DIR"] = folder
+        elif cache_folder is not None:
+            variables["NUMBA_CACHE_DIR"] = cache_folder
         start = time.perf_counter()
         process = subprocess.run(
             [sys.executable, *arguments], env=variables, cwd=folder, capture_output=True, text=True
@@ -119,7 +128,36 @@ def report_wait(name, other_checkout, run_in):
     for _ in range(ROUNDS):
         runs.append(run_in(THIS_CHECKOUT))
         other_runs.append(run_in(other_checkout))
+    print_times(name, runs, other_runs)
 
+
+def report_readme_command(other_checkout):
+    """Time the README's first command in both checkouts, in turns: as a first run, and as a later one."""
+    checkouts = (THIS_CHECKOUT, other_checkout)
+    commands = [readme_command_for(checkout) for checkout in checkouts]
+    first_runs = ([], [])
+    later_runs = ([], [])
+    for _ in range(ROUNDS):
+        for side, checkout in enumerate(checkouts):
+            with tempfile.TemporaryDirectory() as cache_folder:
+                first_runs[side].append(run_python(checkout, commands[side], cache_folder=cache_folder))
+                later_runs[side].append(run_python(checkout, commands[side], cache_folder=cache_folder))
+
+    print_times("the README's first command, with an empty cache", *first_runs)
+    print_times("the README's first command, once compiled", *later_runs)
+    line_count, other_line_count = (len(runs[-1].output.splitlines()) for runs in later_runs)
+    print(f"it prints {line_count} lines against {other_line_count}", flush=True)
+
+
+def readme_command_for(checkout):
+    """Return the README's first command, with `--brief` if the checkout has that flag."""
+    help_text = run_python(checkout, [*README_COMMAND, "--help"]).output
+    if "--brief" in help_text:
+        return [*README_COMMAND, "--brief"]
+    return README_COMMAND
+
+
+def print_times(name, runs, other_runs):
     seconds = statistics.median(run.seconds for run in runs)
     other_seconds = statistics.median(run.seconds for run in other_runs)
     ratios = sorted(
@@ -142,16 +180,15 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("other_checkout", type=checkout_path, metavar="OTHER_CHECKOUT")
     parser.add_argument("paths", nargs="*", default=[], type=Path, metavar="FOLDER_OR_INSTANCE")
+    parser.add_argument("--readme-only", action="store_true", help="time only the README's first command")
     arguments = parser.parse_args()
     other = arguments.other_checkout
 
-    # Compile both checkouts' kernels before anything is timed.
-    for checkout in (THIS_CHECKOUT, other):
-        run_python(checkout, [*README_COMMAND, "--episodes=1"])
+    report_readme_command(other)
+    if arguments.readme_only:
+        return
 
-    readme_command = partial(run_python, arguments=README_COMMAND)
     first_ratio = partial(run_python, arguments=["-c", FIRST_RATIO_PROGRAM], cold=True)
-    report_wait("the README's first command", other, readme_command)
     report_wait("the first ratio after installing", other, first_ratio)
     report_wait("solving the standard presets", other, run_solving)
 
