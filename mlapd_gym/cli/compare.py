@@ -9,15 +9,18 @@ import typer
 from typer import Argument, Option
 
 from mlapd_gym.cli import names
-from mlapd_gym.cli.terminal import progress_bar, show_table
+from mlapd_gym.cli.status import comparison_status
+from mlapd_gym.cli.terminal import show_fitted_table, show_table
 from mlapd_gym.errors import InputError
 from mlapd_gym.evaluation import Comparison, compare
 from mlapd_gym.evaluation.notes import list_names, note
 from mlapd_gym.evaluation.options import DEFAULT_SEED, DEFAULT_TIME_LIMIT
 from mlapd_gym.evaluation.overview import UNPROVEN, UNPROVEN_MARK, Overview, how_to_read
+from mlapd_gym.evaluation.provenance import describe_scope
 from mlapd_gym.evaluation.sections import Section, sections
 from mlapd_gym.evaluation.suite import SUITES
 from mlapd_gym.evaluation.workers import usable_cores
+from mlapd_gym.jit.garbage import collect_garbage_rarely
 from mlapd_gym.policies import is_shipped, policy_or_factory
 from mlapd_gym.report.tables import legend, notes, tables
 from mlapd_gym.text import printable
@@ -26,6 +29,9 @@ from mlapd_gym.workloads.presets import short_name
 
 MAX_DEFAULT_JOBS = 16  # Each worker takes a second to start, and 200 MiB.
 BEST_MARK = "^"  # It stands before a figure that the report would print in bold.
+BRIEF_LEGEND = (
+    f"Mean competitive ratios; 1 is perfect. {BEST_MARK} marks the lowest, and any within noise of it."
+)
 
 TargetsArgument = Annotated[
     list[str] | None,
@@ -112,6 +118,14 @@ OutOption = Annotated[
     ),
 ]
 JsonFlag = Annotated[bool, Option("--json", help="Print the results as JSON instead of tables.")]
+BriefFlag = Annotated[
+    bool,
+    Option(
+        "--brief",
+        help="Print only the overall table and any warnings, without a table for each target. Each suite "
+        "has its own overall table.",
+    ),
+]
 
 
 def command(
@@ -128,6 +142,7 @@ def command(
     out: OutOption = None,
     as_json: JsonFlag = False,
     trust_pickles: names.TrustPicklesFlag = False,
+    brief: BriefFlag = False,
 ) -> None:
     """Compare policies with the offline optimum.
 
@@ -138,6 +153,8 @@ def command(
     _note_repeated_policies(policy or [])
     if jobs == 1 and scheduler is not None:
         note("--jobs has no effect with --scheduler, since the cluster has its own workers.")
+    if brief and as_json:
+        note("--brief has no effect with --json, which prints all the results.")
 
     # A method is one row of the results. Every policy that is named outside a method has its own row.
     methods = _parse_methods(method or [])
@@ -153,8 +170,9 @@ def command(
     if jobs is None:
         jobs = _default_jobs(policy_names, targets, episodes, scheduler)
 
+    collect_garbage_rarely()
     resume_hint = "The same command resumes." if out else "With --out FOLDER, a run can be resumed."
-    with progress_bar("comparing", resume_hint) as update:
+    with comparison_status(resume_hint) as progress:
         comparison = compare(
             {name: policy_or_factory(name, trust_pickles) for name in dict.fromkeys(policy_names)},
             names.resolve_targets(targets or list(CORE_PRESETS)),
@@ -169,10 +187,15 @@ def command(
             jobs=jobs,
             scheduler=scheduler,
             out=out,
-            progress=update,
+            progress=progress,
         )
 
-    _print_results(comparison, as_json)
+    if as_json:
+        print(comparison.to_json())
+    elif brief:
+        _print_briefly(comparison)
+    else:
+        _print_results(comparison)
     _print_notes(comparison, as_json)
     if out:
         print(f"Report: {printable(str(out / 'report.html'))}", file=sys.stderr)
@@ -228,11 +251,18 @@ def _default_jobs(
     return min(usable_cores(), MAX_DEFAULT_JOBS)
 
 
-def _print_results(comparison: Comparison, as_json: bool) -> None:
-    if as_json:
-        print(comparison.to_json())
-        return
+def _print_briefly(comparison: Comparison) -> None:
+    """Print the overall table of each suite, with only the words that are needed to read it rightly."""
+    for index, (suite, on_suite) in enumerate(comparison.by_suite.items()):
+        if index > 0:
+            print()
+        scope = describe_scope(suite, on_suite)
+        headings, *rows = _marked_cells(on_suite.overview)
+        show_fitted_table(printable(scope.title), headings, rows)
+        print(printable(" ".join([*scope.sentences, BRIEF_LEGEND, *on_suite.overview.remarks])))
 
+
+def _print_results(comparison: Comparison) -> None:
     legend_lines = legend(comparison)
     if legend_lines:
         print("\n".join(legend_lines), end="\n\n")
@@ -263,13 +293,16 @@ def _print_sections(all_sections: list[Section]) -> None:
 
 
 def _print_overview(title: str, overview: Overview) -> None:
-    """Print a table of policies by targets, with a mark on the best figures."""
+    headings, *rows = _marked_cells(overview)
+    show_table(title, headings, rows)
+
+
+def _marked_cells(overview: Overview) -> list[list[str]]:
+    """Return a table of policies by targets, with a mark on the best figures."""
     cells = [list(row) for row in overview.rows]
     for row, column in overview.best:
         cells[row][column] = BEST_MARK + cells[row][column]
-
-    headings, *rows = cells
-    show_table(title, headings, rows)
+    return cells
 
 
 def _print_notes(comparison: Comparison, as_json: bool) -> None:

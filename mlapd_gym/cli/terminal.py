@@ -1,5 +1,6 @@
 """What the commands show in a terminal: progress on standard error, and tables on standard output."""
 
+import shutil
 import sys
 import warnings
 from collections.abc import Iterator
@@ -7,6 +8,7 @@ from contextlib import contextmanager, redirect_stdout
 from typing import Any, Protocol
 
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
@@ -19,6 +21,9 @@ from mlapd_gym.text import printable
 # Rich cuts a table's cells to fit the console. On one this wide it cuts no digit, though a narrow terminal
 # may wrap the lines.
 UNLIMITED_WIDTH = 10_000
+
+# The spaces between two columns of a table.
+COLUMN_GAP = 2
 
 
 class UpdateProgress(Protocol):
@@ -72,7 +77,10 @@ def progress_bar(label: str, resume_hint: str = "") -> Iterator[UpdateProgress]:
 
 
 def show_table(title: str, headings: list[str], rows: list[list[str]]) -> None:
-    """Print a table whose first column holds names, and whose other columns hold figures."""
+    """Print a table whose first column holds names, and whose other columns hold figures.
+
+    An empty title takes no line.
+    """
     # Each string is wrapped in `Text`, or Rich would read square brackets in a user's name as markup.
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
     for column, heading in enumerate(headings):
@@ -81,8 +89,37 @@ def show_table(title: str, headings: list[str], rows: list[list[str]]) -> None:
         cells = [Text(cell) for cell in row]
         table.add_row(*cells)
 
-    blank_line = Text()
-    Console(width=UNLIMITED_WIDTH).print(Text(title, style="bold"), table, blank_line, sep="")
+    console = Console(width=UNLIMITED_WIDTH)
+    if title:
+        console.print(Text(title, style="bold"))
+    console.print(table)
+    console.print()
+
+
+def show_fitted_table(title: str, headings: list[str], rows: list[list[str]]) -> None:
+    """Do what `show_table` does, but go on in a second table with the columns that a terminal cannot fit."""
+    max_width = UNLIMITED_WIDTH
+    if sys.stdout.isatty():
+        max_width = shutil.get_terminal_size().columns
+
+    widths = [max(map(cell_len, column)) for column in zip(headings, *rows, strict=True)]
+    for columns in _split_columns(widths, max_width):
+        cells = [[row[column] for column in columns] for row in rows]
+        show_table(title, [headings[column] for column in columns], cells)
+        title = ""
+
+
+def _split_columns(widths: list[int], max_width: int) -> list[list[int]]:
+    """Return the columns of each table. Every table has the names, in column 0, and at least one more."""
+    tables = [[0]]
+    for column in range(1, len(widths)):
+        extended = [*tables[-1], column]
+        width = sum(widths[index] for index in extended) + COLUMN_GAP * (len(extended) - 1)
+        if width <= max_width or tables[-1] == [0]:
+            tables[-1] = extended
+        else:
+            tables.append([0, column])
+    return tables
 
 
 def print_note(text: str) -> None:

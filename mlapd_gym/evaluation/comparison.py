@@ -20,11 +20,13 @@ from mlapd_gym.evaluation.options import (
     note_odd_seeds,
     unused_settings,
 )
+from mlapd_gym.evaluation.planning import requests_per_task, warm_ups_for
 from mlapd_gym.evaluation.records import Manifest, TaskResult, Versions
 from mlapd_gym.evaluation.replay import replay_tasks
 from mlapd_gym.evaluation.results import Comparison
 from mlapd_gym.evaluation.targets import Target, TargetSpec, expand_targets
 from mlapd_gym.evaluation.tasks import (
+    REQUESTS_PER_TASK,
     PolicyOrFactory,
     Task,
     best_online_in,
@@ -103,13 +105,24 @@ def compare(
     options.note_unused(expanded_targets)
     note_odd_seeds(policies, methods or {}, show_seeds)
 
+    # A journal stores results by task, so its tasks have one size.
+    task_size = REQUESTS_PER_TASK
+    if out is None:
+        task_size = requests_per_task(fresh_policies.values(), expanded_targets, jobs)
+
     with _open_journal(out, manifest, policies, expanded_targets) as journal:
         collector = _ResultCollector(manifest, journal, progress)
         agents = [name for name, policy in fresh_policies.items() if isinstance(policy, EpisodeAgent)]
         with_schedules = journal is not None and journal.holds_schedules
         work = partial(run_task, dict(policies), time_limit, agents=agents, with_schedules=with_schedules)
-        tasks = collector.unfinished_tasks(expanded_targets)
-        for result in run_tasks(work, tasks, jobs, scheduler, collector.note_versions):
+        tasks = collector.unfinished_tasks(expanded_targets, task_size)
+
+        # A run that resumes may have nothing left for workers to do.
+        warm_ups = []
+        if journal is None or journal.rerun_episodes == 0:
+            warm_ups = warm_ups_for(fresh_policies.values(), expanded_targets, jobs)
+
+        for result in run_tasks(work, tasks, jobs, scheduler, collector.note_versions, warm_ups):
             collector.add_new(result)
 
         comparison = Comparison.of(manifest, collector.results, methods, against, show_seeds)
@@ -160,10 +173,10 @@ class _ResultCollector:
         self._episode_total = sum(manifest["targets"].values())
         progress(0, self._episode_total)
 
-    def unfinished_tasks(self, targets: list[Target]) -> Iterator[Task]:
+    def unfinished_tasks(self, targets: list[Target], task_size: int) -> Iterator[Task]:
         """Yield the tasks that must be run, and collect the stored results of the others on the way."""
         for target in targets:
-            for task in split_into_tasks(target):
+            for task in split_into_tasks(target, task_size):
                 stored = None if self._journal is None else self._journal.stored_result(task)
                 if stored is None:
                     yield task

@@ -70,8 +70,8 @@ class CaughtError(NamedTuple):
 Outcome = Episode | CaughtError
 
 
-def split_into_tasks(target: Target) -> Iterator[Task]:
-    """Yield a target's tasks in order. They depend on the target alone, and not on the workers."""
+def split_into_tasks(target: Target, requests_per_task: int = REQUESTS_PER_TASK) -> Iterator[Task]:
+    """Yield a target's tasks in order. They depend on the arguments alone, and not on the workers."""
     first = 0
     cases: list[Case] = []
     request_count = 0
@@ -81,7 +81,7 @@ def split_into_tasks(target: Target) -> Iterator[Task]:
         request_count += len(case.instance.table)
 
         is_last = index == target.episodes - 1
-        if is_last or request_count >= REQUESTS_PER_TASK:
+        if is_last or request_count >= requests_per_task:
             yield Task(target.name, first, cases, target.workload)
             first = index + 1
             cases = []

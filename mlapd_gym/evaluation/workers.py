@@ -16,7 +16,7 @@ import os
 import sys
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import AbstractContextManager, contextmanager, suppress
@@ -31,6 +31,7 @@ import cloudpickle
 from mlapd_gym import interrupts
 from mlapd_gym.errors import InputError, check_integer
 from mlapd_gym.evaluation.cluster import VersionsCallback, connect_to_cluster
+from mlapd_gym.jit.garbage import collect_garbage_rarely
 
 # The largest value that `jobs` may have.
 MAX_JOBS = 1024
@@ -50,6 +51,17 @@ HEALTH_CHECK_SECONDS = 0.5
 
 # When a local worker dies, all of them are started anew. This is the most such restarts in one whole run.
 MAX_RESTARTS = 3
+
+# The environment variables that a local worker starts with, unless the user has set them.
+WORKER_VARIABLES = {
+    # NumPy's usual builds multiply matrices with OpenBLAS, whose idle threads spin, and would halve the speed
+    # of the other processes. Any other library with threads, such as MKL or torch, keeps its own settings.
+    "OPENBLAS_NUM_THREADS": "1",
+    # A network makes and frees arrays of about a megabyte at each step. With these, Linux's C library reuses
+    # their memory, where it would hand that back to the system and ask for it again.
+    "MALLOC_MMAP_THRESHOLD_": str(32 * 2**20),
+    "MALLOC_TRIM_THRESHOLD_": str(64 * 2**20),
+}
 
 
 class Executor(Protocol):
@@ -78,6 +90,7 @@ def run_tasks(
     jobs: int,
     scheduler: str | None,
     on_other_versions: VersionsCallback = lambda versions: None,
+    warm_ups: Sequence[Callable[[], None]] = (),
 ) -> Iterator[Any]:
     """Yield `work(task)` for every task, in the order in which they finish.
 
@@ -89,6 +102,8 @@ def run_tasks(
         scheduler: The address of a Dask scheduler, in place of `jobs`.
         on_other_versions: Is called with the package versions of a cluster's worker, whenever one that has
             other versions than this process gives a result.
+        warm_ups: Functions that compile kernels, to be shared out among the local processes. If there are
+            any, all `jobs` processes start on them at once, while this one makes the first tasks.
     """
     check_integer("jobs", jobs, 1, MAX_JOBS)
     if jobs > 1 and scheduler is not None:
@@ -108,7 +123,9 @@ def run_tasks(
         return
 
     pickled_work = _pickle_work(work)
-    if scheduler is None:
+    if scheduler is not None:
+        warm_ups = ()  # A cluster's workers may not share a cache.
+    elif not warm_ups:
         # The pool starts all its processes at once, so ask for no more of them than there are tasks.
         tasks = iter(tasks)
         first_tasks = list(islice(tasks, jobs))
@@ -121,6 +138,9 @@ def run_tasks(
     for _ in range(1 + MAX_RESTARTS):
         try:
             with _open_executor(jobs, scheduler, on_other_versions) as executor:
+                # Nobody waits for these. If one fails, so does the task that needs its kernels.
+                for warm_up in warm_ups:
+                    executor.submit(warm_up)
                 yield from queue.run_on(executor)
             return
         except BrokenProcessPool:
@@ -252,7 +272,7 @@ class LocalPool:
         # The pool starts its processes at the first call, so this is where they inherit their settings.
         # A new process would answer Ctrl-C with a traceback while it imports its modules. So it starts with
         # that signal held back, until `_set_up_worker` has run.
-        with interrupts.held_back(), _one_openblas_thread():
+        with interrupts.held_back(), _worker_variables():
             return self._pool.submit(function, *arguments)
 
     def result(self, future: Future) -> Any:
@@ -282,22 +302,15 @@ def _script_has_main_guard() -> bool:
 
 
 @contextmanager
-def _one_openblas_thread() -> Iterator[None]:
-    """Give one OpenBLAS thread to each process that starts meanwhile, unless the user has set a number.
-
-    NumPy's usual builds multiply matrices with OpenBLAS, whose idle threads spin, and would halve the speed
-    of the other processes. Any other library with threads, such as MKL or torch, keeps its own settings.
-    """
-    variable = "OPENBLAS_NUM_THREADS"
-    if variable in os.environ:
-        yield
-        return
-
-    os.environ[variable] = "1"
+def _worker_variables() -> Iterator[None]:
+    """Give `WORKER_VARIABLES` to each process that starts meanwhile."""
+    added = {name: value for name, value in WORKER_VARIABLES.items() if name not in os.environ}
+    os.environ.update(added)
     try:
         yield
     finally:
-        del os.environ[variable]
+        for name in added:
+            del os.environ[name]
 
 
 def _set_up_worker(pipe_from_parent: Connection) -> None:
@@ -307,6 +320,8 @@ def _set_up_worker(pipe_from_parent: Connection) -> None:
 
     # Whatever a policy prints must stay out of the results, which go to the standard output.
     sys.stdout = sys.stderr
+
+    collect_garbage_rarely()
 
     # A parent that is killed cannot shut its workers down, so each one watches for that itself.
     threading.Thread(target=_exit_with_parent, args=(pipe_from_parent,), daemon=True).start()

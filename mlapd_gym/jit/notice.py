@@ -2,7 +2,8 @@
 
 import multiprocessing
 import sys
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from numba.core import event
@@ -14,9 +15,17 @@ class CompileListener(event.Listener):
     """Prints the notice when the first of our kernels starts to compile."""
 
     has_announced = False
+    instead: Callable[[], None] | None = None
+    """If set, this is called for each kernel, in place of the notice."""
 
     def on_start(self, compile_event: Any) -> None:
-        if self.has_announced or not _is_one_of_ours(compile_event):
+        if not _is_one_of_ours(compile_event):
+            return
+        if self.instead is not None:
+            self.instead()
+            return
+
+        if self.has_announced:
             return
         self.has_announced = True
 
@@ -43,3 +52,13 @@ listener = CompileListener()
 def announce_compiling() -> None:
     """Have Numba call the listener whenever it compiles a function."""
     event.register("numba:compile", listener)
+
+
+@contextmanager
+def instead_of_the_notice(on_compiling: Callable[[], None]) -> Iterator[None]:
+    """Call a function whenever one of our kernels starts to compile in this process, and print nothing."""
+    listener.instead = on_compiling
+    try:
+        yield
+    finally:
+        listener.instead = None

@@ -1,0 +1,67 @@
+"""Two choices that make a comparison quicker, and change no result: the tasks' size, and the warm-ups."""
+
+from collections.abc import Collection
+
+from mlapd_gym.evaluation.targets import Target
+from mlapd_gym.evaluation.tasks import REQUESTS_PER_TASK
+from mlapd_gym.features.warm_up import forest_warm_ups
+from mlapd_gym.simulation import Policy
+from mlapd_gym.simulation.holdings import package_of
+from mlapd_gym.simulation.players import BatchPolicy, batch_player
+from mlapd_gym.simulation.policy import policy_layers
+from mlapd_gym.simulation.warm_up import WarmUp, warm_up_dynamics
+
+# A task of this size is a batch of 40 episodes of a standard preset. Larger ones gain little more.
+REQUESTS_PER_LARGE_TASK = 8_000
+
+# Warm-ups start every worker before the tasks are counted. That is worth it from this many episodes for each.
+MIN_EPISODES_PER_WORKER = 40
+
+
+def requests_per_task(policies: Collection[Policy], targets: list[Target], jobs: int) -> int:
+    """Return the size of the tasks for a run that keeps no journal.
+
+    They are large only where batching is all of the work. A solver or a slow policy spreads better over the
+    workers in small ones. And a user's policy may keep a memory or a seed, which each task starts afresh.
+    """
+    has_stored_optima = all(target.suite is not None for target in targets)
+    are_all_quick = all(_is_shipped_and_batched(layer) for layer in _layers(policies))
+    if has_stored_optima and are_all_quick and _keeps_workers_busy(targets, jobs):
+        return REQUESTS_PER_LARGE_TASK
+    return REQUESTS_PER_TASK
+
+
+def warm_ups_for(policies: Collection[Policy], targets: list[Target], jobs: int) -> list[WarmUp]:
+    """Return the warm-ups that the policies need, each once, or none if the run is short."""
+    if not _keeps_workers_busy(targets, jobs):
+        return []
+
+    warm_ups: list[WarmUp] = [warm_up_dynamics]
+    for layer in _layers(policies):
+        if isinstance(layer, BatchPolicy):
+            warm_ups += layer.warm_ups()
+        if _is_shipped_model(layer):
+            warm_ups += forest_warm_ups()
+    return list(dict.fromkeys(warm_ups))
+
+
+def _keeps_workers_busy(targets: list[Target], jobs: int) -> bool:
+    episodes = sum(target.episodes for target in targets)
+    return episodes >= jobs * MIN_EPISODES_PER_WORKER
+
+
+def _layers(policies: Collection[Policy]) -> list[Policy]:
+    return [layer for policy in policies for layer in policy_layers(policy)]
+
+
+def _is_shipped_model(policy: Policy) -> bool:
+    is_ours = package_of(type(policy).__module__) == "mlapd_agents"
+    return is_ours and getattr(policy, "release", None) is not None
+
+
+def _is_shipped_and_batched(policy: Policy) -> bool:
+    """Return whether this policy holds no code of the user's, and can run many episodes at once."""
+    is_baseline = package_of(type(policy).__module__) == "mlapd_baselines"
+    if not (is_baseline or _is_shipped_model(policy)):
+        return False
+    return batch_player(policy, size=1) is not None

@@ -1,0 +1,83 @@
+import subprocess
+import sys
+
+from mlapd_agents import NodewisePolicy, pretrained
+from mlapd_baselines import Guarded, Noadd, Shielded, Waterfall
+from mlapd_gym.evaluation import compare
+from mlapd_gym.evaluation.planning import REQUESTS_PER_LARGE_TASK, requests_per_task, warm_ups_for
+from mlapd_gym.evaluation.targets import expand_targets
+from mlapd_gym.evaluation.tasks import REQUESTS_PER_TASK
+from mlapd_gym.evaluation.workers import run_tasks
+
+PART = "standard-v1/MLAPD-JRP-v0"
+
+# It prints the module of each kernel that is still loaded or compiled after the warm-ups.
+AFTER_WARM_UPS = """
+from mlapd_gym.cli.names import ALL
+from mlapd_gym.evaluation.planning import warm_ups_for
+from mlapd_gym.evaluation.targets import expand_targets
+from mlapd_gym.jit.cache import ForgivingCache
+from mlapd_gym.policies import make_policy
+from mlapd_gym.simulation.runner import run_many
+
+policies = [make_policy(name) for name in ALL]
+targets = expand_targets(["standard-v1"], None, 0, False)
+instance = targets[0].case(0).instance
+for warm_up in warm_ups_for(policies, targets, jobs=2):
+    warm_up()
+
+load = ForgivingCache.load_overload
+def print_and_load(cache, *arguments):
+    print(cache._py_func.__module__)
+    return load(cache, *arguments)
+ForgivingCache.load_overload = print_and_load
+
+for policy in policies:
+    run_many(policy, [instance, instance])
+"""
+
+
+def targets(name, episodes=None):
+    return expand_targets([name], episodes, 0, False)
+
+
+def test_tasks_are_large_only_for_shipped_batched_policies_on_a_suite():
+    class Mine(Noadd):
+        pass
+
+    quick = [Waterfall(), Shielded(pretrained())]
+    assert requests_per_task(quick, targets(PART), jobs=2) == REQUESTS_PER_LARGE_TASK
+    assert requests_per_task(quick, targets(PART), jobs=16) == REQUESTS_PER_TASK
+    assert requests_per_task(quick, targets("MLAPD-JRP-v0"), jobs=2) == REQUESTS_PER_TASK
+    for other in (Mine(), Shielded(Mine()), Guarded(Noadd()), NodewisePolicy(lambda rows: rows[:, 0] > 0)):
+        assert requests_per_task([*quick, other], targets(PART), jobs=2) == REQUESTS_PER_TASK
+
+
+def test_large_tasks_give_the_results_of_small_ones():
+    class SmallTasks(Noadd):
+        pass
+
+    steps = []
+    policies = {"pretrained": pretrained()}
+    large = compare(policies, [PART], episodes=45, progress=lambda done, total: steps.append(done))
+    small = compare({**policies, "other": SmallTasks()}, [PART], episodes=45)
+    assert steps == [0, 40, 45]
+    assert list(large.episodes) == [row for row in small.episodes if row["policy"] == "pretrained"]
+
+
+def test_a_short_run_has_no_warm_ups():
+    assert warm_ups_for([Waterfall()], targets(PART), jobs=2)
+    assert not warm_ups_for([Waterfall()], targets(PART, episodes=10), jobs=2)
+
+
+def test_the_warm_ups_leave_only_the_smallest_kernels():
+    printed = subprocess.check_output([sys.executable, "-c", AFTER_WARM_UPS], text=True)
+    assert "mlapd_gym.simulation.actions" in printed
+    assert set(printed.split()) <= {"mlapd_gym.simulation.actions", "mlapd_agents.sweeps"}
+
+
+def test_workers_run_the_warm_ups_and_outlive_one_that_fails(tmp_path):
+    mark = tmp_path / "warmed"
+    results = run_tasks(abs, [-1, -2, -3], 2, None, warm_ups=[lambda: 1 / 0, mark.touch])
+    assert sorted(results) == [1, 2, 3]
+    assert mark.exists()
