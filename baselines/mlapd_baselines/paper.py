@@ -76,7 +76,7 @@ class PaperAlgorithm(BasePolicy):
             self.start(observation)
 
         active = by_deadline(observation)
-        due_count = np.count_nonzero(observation["due"])
+        due_count = int(np.count_nonzero(observation["due"]))
         sent = self._answer_event(active, due_count)
 
         action = np.zeros(len(self.parent), np.int8)
