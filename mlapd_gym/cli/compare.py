@@ -13,6 +13,7 @@ from mlapd_gym.cli.status import comparison_status
 from mlapd_gym.cli.terminal import show_fitted_table, show_table
 from mlapd_gym.errors import InputError
 from mlapd_gym.evaluation import Comparison, compare
+from mlapd_gym.evaluation.memory import collect_garbage_rarely
 from mlapd_gym.evaluation.notes import list_names, note
 from mlapd_gym.evaluation.options import DEFAULT_SEED, DEFAULT_TIME_LIMIT
 from mlapd_gym.evaluation.overview import UNPROVEN, UNPROVEN_MARK, Overview, how_to_read
@@ -20,7 +21,6 @@ from mlapd_gym.evaluation.provenance import describe_scope
 from mlapd_gym.evaluation.sections import Section, sections
 from mlapd_gym.evaluation.suite import SUITES
 from mlapd_gym.evaluation.workers import usable_cores
-from mlapd_gym.jit.garbage import collect_garbage_rarely
 from mlapd_gym.policies import is_shipped, policy_or_factory
 from mlapd_gym.report.tables import legend, notes, tables
 from mlapd_gym.text import printable

@@ -7,6 +7,7 @@
 - `best_online.py` finds the policy from which each target's gaps are measured.
 - `tasks.py` splits the instances into tasks, and runs every policy on the instances of a task.
 - `planning.py` chooses the tasks' size, and what the workers compile before their first tasks.
+  `memory.py` spares them needless work on their memory.
 - `future_check.py` checks that an agent which holds an env does not use the future in it.
 - `workers.py` and `cluster.py` spread the tasks over processes or machines.
 - `journal.py` stores each task's result, so that a run can resume. `identity.py` and `replay.py` check that

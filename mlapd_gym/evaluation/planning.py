@@ -36,12 +36,14 @@ def warm_ups_for(policies: Collection[Policy], targets: list[Target], jobs: int)
     if not _keeps_workers_busy(targets, jobs):
         return []
 
+    # The long ones come first, so that the workers finish at about the same time.
+    layers = _layers(policies)
     warm_ups: list[WarmUp] = [warm_up_dynamics]
-    for layer in _layers(policies):
+    if any(_is_shipped_model(layer) for layer in layers):
+        warm_ups += forest_warm_ups()
+    for layer in layers:
         if isinstance(layer, BatchPolicy):
             warm_ups += layer.warm_ups()
-        if _is_shipped_model(layer):
-            warm_ups += forest_warm_ups()
     return list(dict.fromkeys(warm_ups))
 
 

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple, cast
 from mlapd_gym.envs.info import final_info
 from mlapd_gym.errors import InputError
 from mlapd_gym.evaluation.future_check import check_future, sampled_episodes
+from mlapd_gym.evaluation.memory import keep_freed_arrays_for_reuse
 from mlapd_gym.evaluation.records import EpisodeKey, EpisodeRow, Failure, FutureCheck, TaskResult
 from mlapd_gym.evaluation.schedules import pack_schedules
 from mlapd_gym.evaluation.targets import Case, Target
@@ -105,6 +106,7 @@ def run_task(
         agents: The names of the policies that run whole episodes, and so are checked for using the future.
         with_schedules: Whether the result holds the episodes' schedules too.
     """
+    keep_freed_arrays_for_reuse()
     outcomes_by_policy = {name: run_policy(policy, task) for name, policy in policies.items()}
     future_checks = []
     for name in agents:

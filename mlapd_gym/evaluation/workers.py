@@ -31,7 +31,7 @@ import cloudpickle
 from mlapd_gym import interrupts
 from mlapd_gym.errors import InputError, check_integer
 from mlapd_gym.evaluation.cluster import VersionsCallback, connect_to_cluster
-from mlapd_gym.jit.garbage import collect_garbage_rarely
+from mlapd_gym.evaluation.memory import collect_garbage_rarely
 
 # The largest value that `jobs` may have.
 MAX_JOBS = 1024
@@ -51,17 +51,6 @@ HEALTH_CHECK_SECONDS = 0.5
 
 # When a local worker dies, all of them are started anew. This is the most such restarts in one whole run.
 MAX_RESTARTS = 3
-
-# The environment variables that a local worker starts with, unless the user has set them.
-WORKER_VARIABLES = {
-    # NumPy's usual builds multiply matrices with OpenBLAS, whose idle threads spin, and would halve the speed
-    # of the other processes. Any other library with threads, such as MKL or torch, keeps its own settings.
-    "OPENBLAS_NUM_THREADS": "1",
-    # A network makes and frees arrays of about a megabyte at each step. With these, Linux's C library reuses
-    # their memory, where it would hand that back to the system and ask for it again.
-    "MALLOC_MMAP_THRESHOLD_": str(32 * 2**20),
-    "MALLOC_TRIM_THRESHOLD_": str(64 * 2**20),
-}
 
 
 class Executor(Protocol):
@@ -272,7 +261,7 @@ class LocalPool:
         # The pool starts its processes at the first call, so this is where they inherit their settings.
         # A new process would answer Ctrl-C with a traceback while it imports its modules. So it starts with
         # that signal held back, until `_set_up_worker` has run.
-        with interrupts.held_back(), _worker_variables():
+        with interrupts.held_back(), _one_openblas_thread():
             return self._pool.submit(function, *arguments)
 
     def result(self, future: Future) -> Any:
@@ -302,15 +291,22 @@ def _script_has_main_guard() -> bool:
 
 
 @contextmanager
-def _worker_variables() -> Iterator[None]:
-    """Give `WORKER_VARIABLES` to each process that starts meanwhile."""
-    added = {name: value for name, value in WORKER_VARIABLES.items() if name not in os.environ}
-    os.environ.update(added)
+def _one_openblas_thread() -> Iterator[None]:
+    """Give one OpenBLAS thread to each process that starts meanwhile, unless the user has set a number.
+
+    NumPy's usual builds multiply matrices with OpenBLAS, whose idle threads spin, and would halve the speed
+    of the other processes. Any other library with threads, such as MKL or torch, keeps its own settings.
+    """
+    variable = "OPENBLAS_NUM_THREADS"
+    if variable in os.environ:
+        yield
+        return
+
+    os.environ[variable] = "1"
     try:
         yield
     finally:
-        for name in added:
-            del os.environ[name]
+        del os.environ[variable]
 
 
 def _set_up_worker(pipe_from_parent: Connection) -> None:
