@@ -89,19 +89,6 @@ def ppo_on_the_dict(validation: Validation) -> Curve:
     return learn(model, validation)
 
 
-def own_network(validation: Validation) -> Curve:
-    """Train the network of examples/own_network.py, with that example's own loop."""
-    example = runpy.run_path(str(EXAMPLES / "own_network.py"))
-    torch.manual_seed(0)
-    network = example["Network"]()
-
-    curve: Curve = []
-    for steps in example["train"](network, STEPS):
-        if steps // VALIDATE_EVERY > len(curve):
-            curve.append((steps, mean_ratio(network, validation)))
-    return curve
-
-
 def mlapd_train(method: str, validation: Validation) -> Curve:
     """Train as `mlapd train` does. It makes the same validation episodes itself, and records its curve."""
     with tempfile.TemporaryDirectory() as folder:
@@ -120,7 +107,6 @@ RUNS = {
     "nodewise A2C": partial(nodewise, A2C, 1),
     "nodewise DQN": partial(nodewise, DQN, 1),
     "PPO on the Dict": ppo_on_the_dict,
-    "own_network.py": own_network,
     "mlapd train, PPO": partial(mlapd_train, "ppo"),
     "mlapd train": partial(mlapd_train, "rollouts"),
 }
@@ -133,7 +119,6 @@ LINES = {
     "nodewise A2C": (SHIPPED_LOOKS["serve-all"].colour, "-."),
     "nodewise DQN": (SHIPPED_LOOKS["forecast:paced"].colour, ":"),
     "PPO on the Dict": (SHIPPED_LOOKS["noadd"].colour, "-."),
-    "own_network.py": (SHIPPED_LOOKS["forecast"].colour, "--"),
     "mlapd train, PPO": (SHIPPED_LOOKS["horizon"].colour, "-"),
     "mlapd train": (INK, "-"),
 }

@@ -19,7 +19,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from mlapd_agents import load_policy, pretrained
-from mlapd_agents.learned import RELEASES
+from mlapd_agents.learned import ALL_RELEASES
 from mlapd_baselines import (
     Double,
     Forecast,
@@ -60,7 +60,7 @@ SHIPPED_POLICIES = {
     "forecast:paced": ShippedPolicy(PacedForecast, "Forecast, with the rates at the present pace"),
     "replan": ShippedPolicy(Replan, "Trusts the predictions, and plans optimally at each due event"),
     "pretrained": ShippedPolicy(
-        pretrained, f"The learned policy; pretrained:{'|'.join(RELEASES)} names a release"
+        pretrained, f"The learned policy; pretrained:{'|'.join(ALL_RELEASES)} names a release"
     ),
     "best-online": ShippedPolicy(
         BestOnline, "The best online policy, on a Ticks workload such as those of solved-v1"
@@ -79,7 +79,7 @@ PREFIXES = ("pretrained", "horizon", *WRAPPERS)
 MIN_LIKENESS = 0.75
 
 WRAPPER_PREFIXES = re.compile(r"^((shielded|guarded):([\d.]+:)?)*")
-RELEASE_OR_NUMBER_SUFFIX = re.compile(r":(v\d+|[\d.]+)$")
+RELEASE_OR_NUMBER_SUFFIX = re.compile(r":((raw-|predictions-)?v\d+|[\d.]+)$")
 
 
 def make_policy(name: str, *, trust_pickles: bool = False) -> Policy:

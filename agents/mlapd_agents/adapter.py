@@ -14,10 +14,11 @@ from mlapd_agents.folder import Arrays, weights_digest
 from mlapd_agents.nodewise import NodewisePolicy
 from mlapd_baselines.base import BasePolicy
 from mlapd_gym import InputError
-from mlapd_gym.features.columns import WIDTHS
+from mlapd_gym.features.columns import PREDICTION_FEATURES, WIDTHS
 from mlapd_gym.simulation import Observation
 from mlapd_gym.simulation.observation import action_masks
 from mlapd_gym.simulation.policy import NETWORK_ADVICE, is_sb3_model, is_torch_module, model_file_advice
+from mlapd_gym.simulation.predictions import shows_predictions
 from mlapd_gym.wrappers import views
 
 # The version of the features, by the shape of one node's features.
@@ -35,7 +36,9 @@ View = Callable[[Observation], Any]
 class SB3Policy(BasePolicy):
     """A policy that takes the deterministic actions of a Stable-Baselines3 model.
 
-    The model may have the Dict, flat, matrix or nodewise spaces.
+    The model may have the Dict, flat, matrix or nodewise spaces. A nodewise model and a
+    `MessagePassingPolicy` run on trees of any size. If the model trained on an env that shows predictions,
+    wrap this policy in `ShowPredictions`.
 
     Args:
         model: A Stable-Baselines3 algorithm, or its `.policy`.
@@ -62,7 +65,7 @@ class SB3Policy(BasePolicy):
         else:
             self._view = _whole_event_view(network.observation_space, network.action_space)
             self._features = 0
-            self.max_nodes = int(network.action_space.n)
+            self.max_nodes = None if _runs_on_any_tree(network) else int(network.action_space.n)
 
         if normalize is None and hasattr(model, "get_vec_normalize_env"):
             normalize = model.get_vec_normalize_env()
@@ -73,7 +76,7 @@ class SB3Policy(BasePolicy):
         self.weights_digest = weights_digest(weights | _normalizer_statistics(normalize))
 
         # Recognise sb3-contrib's maskable and recurrent networks, without importing that package.
-        self._predict = network.predict
+        self._predict = network.predict_on_any_tree if _runs_on_any_tree(network) else network.predict
         self._masked = "action_masks" in inspect.signature(network.predict).parameters
         self._recurrent = hasattr(network, "lstm_actor")
         self.reset()
@@ -105,7 +108,7 @@ class SB3Policy(BasePolicy):
     def _refuse_a_misfit(self, observation: Observation, model_observation: Any, error: Exception) -> None:
         """Raise an `InputError` if a whole-event model has failed because the observation does not fit it."""
         padded_size = observation["real"].shape[-1]
-        if padded_size != self.max_nodes:
+        if self.max_nodes not in (None, padded_size):
             raise InputError(
                 f"the model was made for max_nodes={self.max_nodes}, and cannot take observations with "
                 f"max_nodes={padded_size}; use the model's size, or for larger trees train on an env with a "
@@ -116,6 +119,11 @@ class SB3Policy(BasePolicy):
         network = getattr(self._predict, "__self__", None)
         space = getattr(network, "observation_space", None)
         if isinstance(space, spaces.Dict):
+            if reads_predictions(space) and not shows_predictions(observation):
+                raise InputError(
+                    "the model reads predictions, which the plain observation lacks; wrap the policy as "
+                    "mlapd_agents.ShowPredictions(SB3Policy(model))"
+                ) from error
             for key, part in space.items():
                 if key not in model_observation or model_observation[key].shape != part.shape:
                     raise InputError(
@@ -163,6 +171,18 @@ def _normalizer_statistics(normalize: Any) -> Arrays:
     for key, moments in moments_by_key.items():
         statistics[f"normalize/{key}"] = np.append([moments.mean, moments.var], normalize.clip_obs)
     return statistics
+
+
+def reads_predictions(observation_space: spaces.Space) -> bool:
+    """Return whether a model with this observation space trained on an env that shows predictions."""
+    if isinstance(observation_space, spaces.Dict):
+        return shows_predictions(observation_space.spaces)
+    return FEATURES_VERSION_BY_SHAPE.get(observation_space.shape) == PREDICTION_FEATURES
+
+
+def _runs_on_any_tree(network: Any) -> bool:
+    """Return whether this is a `MessagePassingPolicy`. This goes by a method, so as not to import torch."""
+    return hasattr(network, "predict_on_any_tree")
 
 
 def _is_nodewise(observation_space: spaces.Space, action_space: spaces.Space) -> bool:

@@ -28,8 +28,9 @@ from torch.nn.functional import logsigmoid
 
 from mlapd_agents import sweeps
 from mlapd_agents.network import Backend, best_subtrees
+from mlapd_agents.nodes import Nodes, list_nodes
 from mlapd_gym import InputError
-from mlapd_gym.features import Forest, forest
+from mlapd_gym.features import Forest
 from mlapd_gym.wrappers.views import KEYS
 
 Sweep = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
@@ -96,6 +97,9 @@ TORCH = Backend(
     concatenate=torch.cat,
     sum_up=partial(LinearSweep.apply, sweeps.sum_up, sweeps.sum_down),
     sum_down=partial(LinearSweep.apply, sweeps.sum_down, sweeps.sum_up),
+    exp=torch.exp,
+    log=torch.log,
+    take_rows=lambda values, indices: values.index_select(0, torch.as_tensor(indices, device=values.device)),
 )
 
 
@@ -110,7 +114,7 @@ class Subtrees:
         shape: The shape of a batch of actions, `(batch, max_nodes)`.
     """
 
-    def __init__(self, forest: Forest, scores: torch.Tensor, shape: tuple[int, ...]):
+    def __init__(self, forest: Forest | Nodes, scores: torch.Tensor, shape: tuple[int, ...]):
         self.forest = forest
         self.scores = scores
         self.shape = shape
@@ -162,7 +166,7 @@ class Subtrees:
 
         # A node is in the service if every unforced node on its path from the root goes in.
         path_terms = (log_p_in * unforced)[:, None]
-        unit_edge_weights = np.ones_like(live.share)  # These make the sweep a plain sum along each path.
+        unit_edge_weights = np.ones_like(to_numpy(unforced))  # These make the sweep a plain sum.
         log_p_in_service = TORCH.sum_down(path_terms, live.above, unit_edge_weights)[:, 0]
 
         # As in `log_prob`, what a root reads at -1 drops out, because the root is forced.
@@ -211,8 +215,7 @@ class SubtreeDistribution:
 
     def __init__(self, scores: torch.Tensor, observation: Mapping[str, Any]):
         arrays = {key: to_numpy(observation[key]) for key in KEYS if key in observation}
-        # The features go unused here, so ask for the version that has the fewest.
-        live = forest(arrays, version=1, dtype=np.float32)
+        live = list_nodes(arrays).only_live()
 
         # A single observation is treated as a batch of one row, and the results are reshaped to match it.
         self._shape = scores.shape

@@ -16,12 +16,15 @@ import numpy as np
 import safetensors
 import safetensors.numpy
 
+from mlapd_agents import raw_network
 from mlapd_agents.network import network_size, weight_shapes
 from mlapd_gym import InputError
 from mlapd_gym.storage import read_bytes, read_document, write_atomically, write_document
 
 FORMAT = "mlapd-training"
-VERSION = 2  # A folder of version 1 always has version 1 of the features, and no starting model.
+# A folder of version 1 always has version 1 of the features, and no starting model. One of version 1 or 2
+# always holds the tree policy, and not the raw network.
+VERSION = 3
 
 DESCRIPTION = "training.json"
 WEIGHTS = "weights.safetensors"
@@ -62,7 +65,12 @@ def read_weights(folder: Path) -> Arrays:
     path = folder / WEIGHTS
     weights = _read_arrays(path)
 
-    expected_shapes = weight_shapes(*network_size(weights))
+    size = network_size(weights)
+    if raw_network.is_raw_network(weights):
+        expected_shapes = raw_network.weight_shapes(size.width)
+    else:
+        expected_shapes = weight_shapes(size.width, size.features)
+
     for name in sorted(expected_shapes.keys() | weights.keys()):
         if name not in weights or weights[name].shape != expected_shapes.get(name):
             raise InputError(f"{path}: {name!r} does not fit the tree policy's network")

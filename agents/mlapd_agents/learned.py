@@ -1,20 +1,28 @@
-"""A trained tree policy, which runs on NumPy alone, and the functions that load one."""
+"""Trained models as policies, which run on NumPy alone, and the functions that load one."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from mlapd_agents import folder
+from mlapd_agents import folder, raw_network
 from mlapd_agents.network import best_subtrees, network_size, score_nodes
+from mlapd_agents.nodes import Nodes, list_nodes
 from mlapd_baselines.base import Memoryless
 from mlapd_gym.errors import unknown_name
-from mlapd_gym.features import forest
+from mlapd_gym.features import Forest, forest
+from mlapd_gym.features.columns import PREDICTION_FEATURES
+from mlapd_gym.problem import Request
 from mlapd_gym.simulation import Observation
+from mlapd_gym.simulation.prediction_view import PredictionView
+from mlapd_gym.simulation.predictions import shows_predictions
 from mlapd_gym.storage import PathLike
 
-# The shipped models, oldest first. Each is a training folder of that name in SHIPPED_FOLDER.
-RELEASES = ("v1", "v2", "v3")
+# The shipped models. Each is a training folder of that name in SHIPPED_FOLDER.
+RELEASES = ("v1", "v2", "v3")  # Those for general use, oldest first.
+TRACK_RELEASES = ("predictions-v1",)  # Those that set the numbers to beat in two of the tracks.
+ALL_RELEASES = (*RELEASES, *TRACK_RELEASES)
 SHIPPED_FOLDER = Path(__file__).with_name("shipped")
 
 # The keys of `training.json` from which a later run can tell which logs a model has trained on.
@@ -33,7 +41,7 @@ class Learned(Memoryless):
         weights: Those weights, in double precision.
         weights_digest: The digest that identifies the model.
         width: The width of the network.
-        features: The version of the features that it reads.
+        features: The version of the features that it reads, or None if it reads the raw observation.
     """
 
     # These have defaults on the class, since a policy that an older mlapd-gym pickled may lack them.
@@ -47,18 +55,63 @@ class Learned(Memoryless):
     def __init__(self, weights: dict[str, np.ndarray]):
         self.weights = {name: array.astype(np.float64) for name, array in weights.items()}
         self.weights_digest = folder.weights_digest(weights)
-        self.width, self.features = network_size(weights)
+
+        size = network_size(weights)
+        self.width = size.width
+        self.features = None if raw_network.is_raw_network(weights) else size.features
 
     def decide(self, observation: Observation) -> np.ndarray:
         """Return the action for one observation, or the actions for a batch."""
-        live = forest(observation, self.features)
-        scores = score_nodes(self.weights, live).scores
+        live, scores = self._score_live_nodes(observation)
 
         # The forest treats a single observation as row 0 of a batch, so write through a view with rows.
         actions = np.zeros(np.shape(observation["real"]), np.int8)
         actions_by_row = np.atleast_2d(actions)
         actions_by_row[live.row, live.node] = best_subtrees(live, scores)
         return actions
+
+    def _score_live_nodes(self, observation: Observation) -> tuple[Forest | Nodes, np.ndarray]:
+        if self.features is not None:
+            live = forest(observation, self.features)
+            return live, score_nodes(self.weights, live).scores
+
+        nodes = list_nodes(observation)
+        inputs = raw_network.node_inputs(observation, nodes)
+        scores = raw_network.score_nodes(self.weights, nodes, inputs).scores
+        return nodes.only_live(), scores[nodes.live]
+
+
+class LearnedWithPredictions(Learned):
+    """A learned policy whose model also reads the instance's predictions.
+
+    It runs on the observations of `MLAPD-Predictions-v0`. Given the plain observation, as by `run` or a
+    `Dispatcher`, it adds the predictions itself, and so must be told of them and of each arrival.
+    """
+
+    def __init__(self, weights: dict[str, np.ndarray]):
+        super().__init__(weights)
+        self.reset()
+
+    def reset(self) -> None:
+        self._view = PredictionView("a model that reads predictions")
+
+    def on_predictions(self, requests: Sequence[Request]) -> None:
+        self._view.on_predictions(requests)
+
+    def on_arrival(self, request: Request) -> None:
+        self._view.on_arrival(request)
+
+    def act(self, observation: Observation) -> np.ndarray:
+        if not shows_predictions(observation):
+            observation = self._view.extend(observation)
+        return self.decide(observation)
+
+
+def learned_policy(weights: dict[str, np.ndarray]) -> Learned:
+    """Return the policy for some weights, whichever network and features they belong to."""
+    if network_size(weights).features == PREDICTION_FEATURES:
+        return LearnedWithPredictions(weights)
+    return Learned(weights)
 
 
 def load_policy(path: PathLike) -> Learned:
@@ -70,7 +123,7 @@ def load_policy(path: PathLike) -> Learned:
     Raises:
         InputError: The path is not a training folder, or the folder is damaged or has a newer version.
     """
-    policy = Learned(folder.read_weights(Path(path)))
+    policy = learned_policy(folder.read_weights(Path(path)))
     description = folder.read_description(Path(path))
     policy.origin = {key: description[key] for key in ORIGIN_KEYS if key in description}
     return policy
@@ -80,7 +133,8 @@ def pretrained(release: str | None = None) -> Learned:
     """Return the learned policy, with one of the shipped models.
 
     Args:
-        release: The model's release, by default the newest. A release such as `"v1"` never changes.
+        release: The model's release, by default the newest for general use, which is `"v3"`. The others are
+            `"v1"`, `"v2"`, `"raw-v1"` and `"predictions-v1"`. A release never changes.
 
     Raises:
         InputError: There is no such release.
@@ -90,8 +144,8 @@ def pretrained(release: str | None = None) -> Learned:
         policy.is_default_release = True
         return policy
 
-    if release not in RELEASES:
-        raise unknown_name("release of the weights", release, RELEASES)
+    if release not in ALL_RELEASES:
+        raise unknown_name("release of the weights", release, ALL_RELEASES)
     policy = load_policy(SHIPPED_FOLDER / release)
     policy.release = release
     return policy

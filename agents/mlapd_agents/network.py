@@ -25,6 +25,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mlapd_agents import sweeps
+from mlapd_agents.nodes import Nodes
 from mlapd_gym.features import Forest
 from mlapd_gym.features.columns import WIDTHS
 
@@ -55,6 +56,10 @@ class Backend(NamedTuple):
     """As `sweeps.sum_up`."""
     sum_down: Callable[[Array, np.ndarray, np.ndarray], Array]
     """As `sweeps.sum_down`."""
+    exp: Callable[[Array], Array]
+    log: Callable[[Array], Array]
+    take_rows: Callable[[Array, np.ndarray], Array]
+    """`take_rows(values, indices)` returns `values[indices]`."""
 
 
 def _affine(bias: np.ndarray, inputs: np.ndarray, matrix: np.ndarray) -> np.ndarray:
@@ -70,6 +75,9 @@ NUMPY = Backend(
     concatenate=np.concatenate,
     sum_up=sweeps.sum_up,
     sum_down=sweeps.sum_down,
+    exp=np.exp,
+    log=np.log,
+    take_rows=lambda values, indices: values.take(indices, axis=0),
 )
 
 
@@ -155,7 +163,7 @@ def score_nodes(weights: Mapping[str, Array], live: Forest, backend: Backend = N
     return NetworkOutput(scores, state)
 
 
-def best_subtrees(live: Forest, scores: np.ndarray) -> np.ndarray:
+def best_subtrees(live: Forest | Nodes, scores: np.ndarray) -> np.ndarray:
     """Return a mask of the live nodes that are in their tree's best subtree.
 
     That is the rooted subtree of greatest total score, among those that hold the due paths.

@@ -17,7 +17,8 @@ import torch
 from stable_baselines3.common.save_util import load_from_zip_file
 from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
-from mlapd_agents.adapter import SB3Policy
+from mlapd_agents.adapter import SB3Policy, reads_predictions
+from mlapd_agents.show_predictions import ShowPredictions
 from mlapd_gym.errors import InputError
 from mlapd_gym.evaluation.notes import list_names, note
 
@@ -31,7 +32,7 @@ SavedData = dict[str, Any]
 """The attributes of an algorithm, as its zip holds them."""
 
 
-def load_sb3_zip(path: Path) -> SB3Policy:
+def load_sb3_zip(path: Path) -> SB3Policy | ShowPredictions:
     """Return the policy in a zip of any algorithm, behind the normaliser that it was trained with.
 
     A note says which normaliser is used, or that none was found where the zip cannot tell if it needs one.
@@ -49,7 +50,11 @@ def load_sb3_zip(path: Path) -> SB3Policy:
         SB3Policy(network)  # This refuses other spaces, before any talk of a normaliser.
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    return SB3Policy(network, _normalizer_for(path, data))
+
+    policy = SB3Policy(network, _normalizer_for(path, data))
+    if reads_predictions(data["observation_space"]):
+        return ShowPredictions(policy)
+    return policy
 
 
 def _read_model(path: Path) -> tuple[SavedData, Any]:

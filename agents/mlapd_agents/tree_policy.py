@@ -9,36 +9,24 @@ from typing import Any
 import numpy as np
 import torch
 from gymnasium import spaces
-from stable_baselines3.common.policies import BasePolicy
 from stable_baselines3.common.type_aliases import Schedule
-from torch import nn
 
 from mlapd_agents.distribution import TORCH, Subtrees, to_numpy
-from mlapd_agents.learned import Learned
 from mlapd_agents.network import MAX_WIDTH, MIN_WIDTH, score_nodes, weight_shapes
+from mlapd_agents.node_policy import NodePolicy
 from mlapd_gym.errors import check_integer
-from mlapd_gym.features import Forest, forest
-from mlapd_gym.features.columns import NEWEST_FEATURES
-from mlapd_gym.simulation import counts
-
-# The spread of the actor's first weights. The last layer starts small, so that all scores start near zero.
-SCORE_LAYER_STD = 0.01
-HIDDEN_LAYER_GAIN = 0.7  # The standard deviation is this, over the square root of the layer's inputs.
-
-# The scales of the critic's inputs and outputs. Saved critics were trained with them, so they cannot change.
-NODE_VALUE_DIVISOR = 20  # Shrinks the part of a node's value that does not grow with its cost.
-ROOT_STATE_DIVISOR = 10  # Shrinks the root's state before it goes into a tanh layer.
-FUTURE_VALUE_SCALE = 10  # Enlarges the value of the arrivals to come.
-SLOW_AGE_ARRIVALS = 200  # The arrivals after which the slow measure of an episode's age is halfway up.
-FAST_AGE_ARRIVALS = 100  # The arrivals after which the fast measure is about three quarters of the way up.
+from mlapd_gym.features import forest
+from mlapd_gym.features.columns import MAX_FEATURES_VERSION
 
 
-class TreePolicy(BasePolicy):
+class TreePolicy(NodePolicy):
     """A policy class for `PPO(TreePolicy, env, gamma=1)`. No weight depends on the tree's size or shape.
 
     It takes two `policy_kwargs`: `width`, the width of the network that all nodes share, and `features`, the
     version of the features that it reads. SB3 passes the other arguments.
     """
+
+    features: int
 
     def __init__(
         self,
@@ -52,18 +40,8 @@ class TreePolicy(BasePolicy):
     ):
         super().__init__(observation_space, action_space, **options)
         self.width = check_integer("width", width, MIN_WIDTH, MAX_WIDTH)
-        self.features = check_integer("features", features, 1, NEWEST_FEATURES)
-
-        # The actor is the network of `mlapd_agents.network`.
-        shapes = weight_shapes(width, features)
-        self.actor = nn.ParameterDict({name: _initial_weights(name, shape) for name, shape in shapes.items()})
-
-        # The critic has two heads, which read the actor's state.
-        self.node_value = nn.Sequential(nn.Linear(width, width // 2), nn.ReLU(), nn.Linear(width // 2, 2))
-        self.future_value = nn.Sequential(nn.Linear(width + 2, width), nn.Tanh(), nn.Linear(width, 1))
-
-        optimizer_options: dict[str, Any] = {"lr": lr_schedule(1), **self.optimizer_kwargs}
-        self.optimizer = self.optimizer_class(self.parameters(), **optimizer_options)
+        self.features = check_integer("features", features, 1, MAX_FEATURES_VERSION)
+        self._build(weight_shapes(width, features), lr_schedule)
 
     def assess(self, observation: Any) -> tuple[Subtrees, torch.Tensor]:
         """Return the distribution over actions and the critic's values, for a batch of observations."""
@@ -71,90 +49,7 @@ class TreePolicy(BasePolicy):
         live = forest(batch, self.features, np.float32)
         scores, state = score_nodes(dict(self.actor), live, TORCH)
         distribution = Subtrees(live, scores, batch["real"].shape)
-
-        # The value has one part for what the live nodes will cost, and one for the arrivals to come.
-        pending_value = distribution.per_row(self._value_of_live_nodes(live, state))
-        arrival_count = counts(batch["arrivals"]).sum(axis=1)
-        future_value = self._value_of_future_arrivals(live, state, arrival_count)
-        return distribution, pending_value[:, None] + future_value
-
-    def _value_of_live_nodes(self, live: Forest, state: torch.Tensor) -> torch.Tensor:
-        """Return each live node's part of the value: a multiple of its cost, plus an offset."""
-        outputs = self.node_value(state)
-        node_cost = torch.as_tensor(live.weight).to(state)
-        return outputs[:, 0] * node_cost + outputs[:, 1] / NODE_VALUE_DIVISOR
-
-    def _value_of_future_arrivals(
-        self, live: Forest, state: torch.Tensor, arrival_count: np.ndarray
-    ) -> torch.Tensor:
-        """Return the rest of each row's value, from the root's state and the number of arrivals so far.
-
-        Only the critic sees that number, so that the actor cannot learn the length of an episode.
-        """
-        # Two measures of the episode's age. Both start at -1, and they level off at 3 and at 0.
-        slow_age = arrival_count / (arrival_count + SLOW_AGE_ARRIVALS) * 4 - 1
-        fast_age = np.tanh(arrival_count / FAST_AGE_ARRIVALS) - 1
-        age = torch.as_tensor(np.stack([slow_age, fast_age], axis=1)).to(state)
-
-        # The state is detached, so this head does not train the actor. A row with no live node keeps zeros.
-        roots = np.flatnonzero(live.above < 0)
-        root_state = state.new_zeros(len(age), self.width)
-        root_state[live.row[roots]] = state.detach()[torch.as_tensor(roots)] / ROOT_STATE_DIVISOR
-
-        return FUTURE_VALUE_SCALE * self.future_value(torch.cat([root_state, age], dim=1))
-
-    def forward(
-        self, obs: Any, deterministic: bool = False
-    ) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor]:
-        """Return actions for a batch of observations, the values, and the actions' log-probabilities."""
-        distribution, values = self.assess(obs)
-        actions = distribution.get_actions(deterministic)
-        return actions, values, distribution.log_prob(actions)
-
-    def evaluate_actions(
-        self, obs: Any, actions: torch.Tensor
-    ) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor]:
-        """Return the values of a batch of observations, the actions' log-probabilities, and the entropies."""
-        distribution, values = self.assess(obs)
-        return values, distribution.log_prob(actions), distribution.entropy()
-
-    def get_distribution(self, obs: Any) -> Subtrees:
-        """Return the distribution over actions for a batch of observations."""
-        distribution, _ = self.assess(obs)
-        return distribution
-
-    def predict_values(self, obs: Any) -> torch.Tensor:
-        """Return the critic's values for a batch of observations."""
-        _, values = self.assess(obs)
-        return values
-
-    def _predict(self, observation: Any, deterministic: bool = False) -> torch.Tensor:
-        return self.get_distribution(observation).get_actions(deterministic)
-
-    def actor_weights(self) -> dict[str, np.ndarray]:
-        """Return a copy of the actor's weights, as NumPy arrays by name."""
-        return {name: to_numpy(parameter).copy() for name, parameter in self.actor.items()}
-
-    def export(self) -> Learned:
-        """Return the deterministic policy in a form that needs no torch, and runs on trees of any size."""
-        return Learned(self.actor_weights())
+        return distribution, self._values(batch, distribution, state, live.weight)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
-        """Return the arguments that SB3 stores when it saves the policy alone."""
-        return super()._get_constructor_parameters() | {
-            "lr_schedule": self._dummy_schedule,
-            "width": self.width,
-            "features": self.features,
-        }
-
-
-def _initial_weights(name: str, shape: tuple[int, ...]) -> nn.Parameter:
-    """Sample the first values of one of the actor's arrays of weights."""
-    if name.endswith("_bias"):
-        std = 0.0
-    elif name == "score":
-        std = SCORE_LAYER_STD
-    else:
-        input_count = shape[0]
-        std = HIDDEN_LAYER_GAIN * input_count**-0.5
-    return nn.Parameter(torch.randn(shape) * std)
+        return super()._get_constructor_parameters() | {"features": self.features}

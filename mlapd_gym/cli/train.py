@@ -14,7 +14,7 @@ from mlapd_gym.cli import names
 from mlapd_gym.cli.terminal import progress_bar
 from mlapd_gym.errors import check_integer
 from mlapd_gym.evaluation.overview import MARK, UNPROVEN
-from mlapd_gym.features.columns import NEWEST_FEATURES
+from mlapd_gym.features.columns import MAX_FEATURES_VERSION, NEWEST_FEATURES, PREDICTION_FEATURES
 from mlapd_gym.policies import make_policy
 from mlapd_gym.text import printable
 
@@ -94,8 +94,17 @@ LearningRateOption = Annotated[
 FeaturesOption = Annotated[
     int | None,
     Option(
-        help=f"Use this version of the network's input features, from 1 to {NEWEST_FEATURES}. The default is "
-        f"the version of the --from model. Without one, it is {NEWEST_FEATURES} for rollouts and 1 for PPO."
+        help=f"Use this version of the network's input features, from 1 to {MAX_FEATURES_VERSION}. Only "
+        f"{PREDICTION_FEATURES} reads predictions. The default is the version of the --from model. Without "
+        f"one, it is {NEWEST_FEATURES} for rollouts and 1 for PPO."
+    ),
+]
+RawFlag = Annotated[
+    bool,
+    Option(
+        "--raw",
+        help="Train the message-passing network, which reads the env's own observation and no features. It "
+        "learns by PPO.",
     ),
 ]
 ThreadsOption = Annotated[
@@ -157,6 +166,7 @@ def command(
     keep_last: KeepLastFlag = False,
     features: FeaturesOption = None,
     threads: ThreadsOption = 1,
+    raw: RawFlag = False,
 ) -> None:
     """Train the tree policy, and keep its best weights.
 
@@ -183,6 +193,7 @@ def command(
         validation_episodes=validation_episodes,
         keep_last=keep_last,
         features=features,
+        raw=raw,
         **given_options,
     )
 

@@ -8,6 +8,8 @@
 All four keep their state in `episodes.Episodes`, which runs the simulator. The subpackage `nodewise` says
 how its two envs are built on the other two, and how they differ from the wrappers called `Nodewise`.
 
+`predictions.py` has a subclass of each, whose observation also shows the instance's predictions.
+
 `gym_agent.py` scores an agent through the user's own wrappers around a single env.
 """
 
@@ -41,3 +43,14 @@ def _register(env_id: str, **options: str) -> None:
 _register("MLAPD-v0")  # For the user's own workload or instances.
 for _preset in PRESETS:
     _register(_preset, workload=_preset)
+
+gym.register(
+    "MLAPD-Predictions-v0",
+    entry_point="mlapd_gym.envs.predictions:PredictionsEnv",
+    vector_entry_point="mlapd_gym.envs.predictions:PredictionsVectorEnv",
+)
+gym.register(
+    "MLAPD-Predictions-Nodewise-v0",
+    entry_point="mlapd_gym.envs.predictions:PredictionsNodewiseEnv",
+    vector_entry_point="mlapd_gym.envs.predictions:PredictionsNodewiseVectorEnv",
+)

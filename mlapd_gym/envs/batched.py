@@ -47,6 +47,8 @@ class MLAPDVectorEnv(VectorEnv, HasBlankInfo):
         **options: Those of `MLAPDEnv`.
     """
 
+    _episodes_class: type[Episodes] = Episodes  # The env that shows predictions has another.
+
     def __init__(
         self,
         num_envs: int = 1,
@@ -60,7 +62,7 @@ class MLAPDVectorEnv(VectorEnv, HasBlankInfo):
             check_choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
         if render_mode is not None:
             check_choice("render_mode", render_mode, RENDER_MODES)
-        episodes = Episodes(num_envs, **options)
+        episodes = self._episodes_class(num_envs, **options)
 
         if max_episode_steps in (None, -1):
             step_limit = NO_STEP_LIMIT

@@ -49,6 +49,8 @@ class Episodes:
         num_envs: The number of rows. The other arguments are the options that `MLAPDEnv` documents.
     """
 
+    simulator_class = Simulator
+
     # These have defaults on the class, since an env that an older release pickled lacks them.
     only_instance: Instance | None = None
     """The option `instance`."""
@@ -83,7 +85,7 @@ class Episodes:
         self.num_envs = check_integer("num_envs", num_envs, 1, MAX_TOTAL_NODES // self.max_nodes)
         opt_time_limit = check_opt_time_limit(opt_time_limit, opt)
 
-        self.simulator = Simulator(self.num_envs, self.max_nodes)
+        self.simulator = self.simulator_class(self.num_envs, self.max_nodes)
         self.observation_space = observation_space(self.max_nodes)
         self.action_space = spaces.MultiBinary(self.max_nodes)
 
@@ -286,8 +288,9 @@ class Episodes:
             _check_arrivals_are_later(future.table, self.simulator.now(0))
             table = np.concatenate([table, future.table])
 
+        # The predictions are known from the start, so the copy keeps them.
         return {
-            "instances": [Instance(tree, table)],
+            "instances": [Instance(tree, table, predictions=self.instance(0).prediction_table)],
             "max_nodes": self.max_nodes,
             "reward": self.reward,
             "opt": self.opt,

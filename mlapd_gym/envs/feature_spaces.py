@@ -4,7 +4,7 @@ import numpy as np
 from gymnasium import spaces
 
 from mlapd_gym.errors import check_integer
-from mlapd_gym.features.columns import NEWEST_FEATURES, WIDTHS
+from mlapd_gym.features.columns import MAX_FEATURES_VERSION, WIDTHS
 
 # The version of the features, unless another is asked for. It fixes the observation space of the nodewise
 # IDs, so it cannot change.
@@ -16,7 +16,7 @@ FEATURE_LIMIT = 5
 
 def feature_count(version: int) -> int:
     """Return how many features a node has in this version of them."""
-    return WIDTHS[check_integer("the features' version", version, 1, NEWEST_FEATURES)]
+    return WIDTHS[check_integer("the features' version", version, 1, MAX_FEATURES_VERSION)]
 
 
 def feature_box(shape: tuple[int, ...]) -> spaces.Box:

@@ -9,8 +9,9 @@ for no. Durations are in the version's unit of time, and what to "expect" follow
 - The *usual* cost is the mean cost of a service.
 
 Version 1 is the first 41 columns, with the mean window as the unit of time. Version 2 is all of `COLUMNS`,
-with the typical window as the unit. Version 3 takes those at the present pace, and adds `PACE_COLUMNS`. A
-released version never changes.
+with the typical window as the unit. Version 3 takes those at the present pace, and adds `PACE_COLUMNS`.
+Version 4 adds `PREDICTION_COLUMNS`, and needs an observation that shows predictions. A released version never
+changes.
 """
 
 COLUMNS = {
@@ -99,6 +100,35 @@ PACE_COLUMNS = {
     "own_spread": "How much the windows of those two differ, as a share of their sum",
 }
 
+# The *plan* is a nearly optimal schedule for the active requests and the coming predictions. `plan.py`
+# makes it, and defines an offer and a margin. A *hit* is an arrival that a prediction foretold almost
+# exactly, and a *near hit* is one that it foretold at least roughly. The *trust* is `near_hit_share`.
+PREDICTION_COLUMNS = {
+    # What the plan would do now.
+    "planned": "The plan sends the node now",
+    "plan_offer": "What its own active requests offer to be served now, over its cost",
+    "plan_subtree": "What those and its best subtree bring, over its cost",
+    "plan_margin": "Its cost plus any margin for sending it, over its cost plus any margin against",
+    "trusted_plan": "9 if it is planned and 1/9 if not, to the power of the trust squared",
+    "trusted_offer": "`plan_offer` to the power of the trust",
+    "trusted_subtree": "`plan_subtree` to the power of the trust",
+    # The coming predictions.
+    "own_next_arrival": "The time to its own next predicted arrival, over that to its own earliest deadline",
+    "next_arrival": "The time to the next predicted arrival at or below it, over its slack",
+    "next_deadline": "The same for the next predicted deadline",
+    "parent_next_deadline": "The same at or below its parent",
+    "root_next_deadline": "The same in the whole tree",
+    "arrival_to_service": "The time to that next arrival, over the time to its parent's next deadline",
+    # How right the predictions have been. These are the same for every node.
+    "hit_odds": "The hits over the other arrivals",
+    "near_hit_odds": "The near hits over the other arrivals",
+    "near_hit_share": "The near hits over all arrivals",
+    "predicted": "The arrivals that were predicted until now, over those that came",
+    "coming": "The coming predictions, up to 30",
+}
+
 # The number of columns in each version.
-WIDTHS = {1: 41, 2: 64, 3: 70}
-NEWEST_FEATURES = max(WIDTHS)
+WIDTHS = {1: 41, 2: 64, 3: 70, 4: 88}
+MAX_FEATURES_VERSION = max(WIDTHS)
+NEWEST_FEATURES = 3  # The newest version that needs no predictions.
+PREDICTION_FEATURES = 4  # The version that reads them.

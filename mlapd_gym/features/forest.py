@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mlapd_gym.errors import check_integer
-from mlapd_gym.features.columns import COLUMNS, NEWEST_FEATURES, WIDTHS
+from mlapd_gym.features.columns import COLUMNS, MAX_FEATURES_VERSION, PREDICTION_FEATURES, WIDTHS
+from mlapd_gym.features.predicted import ratios_of, read_predictions
 from mlapd_gym.features.ratios import COST_SCALE, PENDING_SHARE_SCALE, RATIOS, fill_forecasts, fill_ratios
 from mlapd_gym.features.sums import sum_live_nodes
 from mlapd_gym.simulation import Observation
@@ -51,8 +52,9 @@ def forest(observation: Observation, version: int = 2, dtype: type = np.float64)
         observation: A batch of observations, or a single one, which is then row 0.
         version: The version of the features. Version 1 has 41 columns, and measures time in mean windows.
             Version 2 has 64, and uses the typical window, which one very far deadline cannot spoil. Version 3
-            has 70, and also takes its rates at the present pace. The default stays at 2, so that a network
-            that was trained with it keeps getting the same inputs.
+            has 70, and also takes its rates at the present pace. Version 4 has 88, and also reads the
+            predictions, which the observation must show. The default stays at 2, so that a network that was
+            trained with it keeps getting the same inputs.
         dtype: The type of the numbers in `features`, `share` and `weight`.
 
     Raises:
@@ -60,7 +62,12 @@ def forest(observation: Observation, version: int = 2, dtype: type = np.float64)
             `FlattenObservation` does, or `VecNormalize` without `norm_obs=False`.
     """
     decoded = decode(observation)
-    version = check_integer("the features' version", version, 1, NEWEST_FEATURES)
+    version = check_integer("the features' version", version, 1, MAX_FEATURES_VERSION)
+
+    # The predictions are measured in mean windows, so read them before the unit of time changes.
+    outlook = None
+    if version >= PREDICTION_FEATURES:
+        outlook = read_predictions(observation, decoded)
 
     # The versions differ in how they measure time.
     pace_ratios = None
@@ -82,7 +89,10 @@ def forest(observation: Observation, version: int = 2, dtype: type = np.float64)
     if pace_ratios is None:
         features = table[:, : WIDTHS[version]].astype(dtype)
     else:
-        features = np.concatenate([table, pace_ratios[live["row"]]], axis=1, dtype=dtype)
+        blocks = [table, pace_ratios[live["row"]]]
+        if outlook is not None:
+            blocks.append(ratios_of(outlook, live))
+        features = np.concatenate(blocks, axis=1, dtype=dtype)
 
     # A feature is half the log of its ratio.
     features.clip(SMALLEST_RATIO, LARGEST_RATIO, out=features)

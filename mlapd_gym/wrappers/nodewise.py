@@ -19,7 +19,7 @@ class Nodewise(gym.Wrapper, RecordConstructorArgs):
     Args:
         env: A whole-event env whose observation no wrapper has changed. The rewards are this env's, and its
             `max_episode_steps` goes on counting due events.
-        features: The version of the features: 1, 2 or 3.
+        features: The version of the features: 1, 2 or 3, or 4 if the env shows predictions.
     """
 
     def __init__(self, env: gym.Env, features: int = DEFAULT_FEATURES):
@@ -58,7 +58,7 @@ class Nodewise(gym.Wrapper, RecordConstructorArgs):
             requests: All later arrivals, as for `Instance`. There may be none.
         """
         whole_env = cast(MLAPDEnv, self.env.unwrapped)
-        new_whole_env = MLAPDEnv(**self._splitter.options_with_future(whole_env, requests))
+        new_whole_env = whole_env._new_env(**self._splitter.options_with_future(whole_env, requests))
         copy = Nodewise(new_whole_env, self._splitter.feature_version)
         copy._splitter.restore_from(self._splitter, whole_env, new_whole_env)
         return copy

@@ -14,7 +14,8 @@ from mlapd_gym import InputError, Instance, Tree, run, solve
 from mlapd_gym.workloads import PRESETS
 from support import Coin, awkward, case, play, same, scaled, through_env
 
-IDS = [name.replace("-v", kind) for name in ("MLAPD-v0", *PRESETS) for kind in ("-v", "-Nodewise-v")]
+WHOLE_EVENT_IDS = ("MLAPD-v0", "MLAPD-Predictions-v0", *PRESETS)
+IDS = [name.replace("-v", kind) for name in WHOLE_EVENT_IDS for kind in ("-v", "-Nodewise-v")]
 
 
 @pytest.mark.parametrize("env_id", IDS)

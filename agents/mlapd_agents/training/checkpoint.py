@@ -16,9 +16,9 @@ import torch
 
 from mlapd_agents import folder
 from mlapd_agents.folder import Arrays
+from mlapd_agents.node_policy import NodePolicy
 from mlapd_agents.training.description import Description
 from mlapd_agents.training.settings import Settings, settings_in_effect
-from mlapd_agents.tree_policy import TreePolicy
 from mlapd_gym import InputError
 
 # The settings that a resumed run may change. All others must be as they were.
@@ -36,14 +36,14 @@ class Checkpoint(NamedTuple):
     optimizer_state: dict[int, Arrays]
     """Adam's state, by the index of each parameter."""
 
-    def restore(self, policy: TreePolicy) -> None:
+    def restore(self, policy: NodePolicy) -> None:
         """Load the latest weights and the optimizer's state into a policy."""
         policy.load_state_dict(to_tensors(self.latest_weights))
         state = {index: to_tensors(arrays) for index, arrays in self.optimizer_state.items()}
         policy.optimizer.load_state_dict(policy.optimizer.state_dict() | {"state": state})
 
 
-def save_run(out: Path, policy: TreePolicy, best_weights: Arrays | None, description: Description) -> None:
+def save_run(out: Path, policy: NodePolicy, best_weights: Arrays | None, description: Description) -> None:
     """Write the checkpoint, the weights that are kept, and `training.json`.
 
     Before the first validation there are no `best_weights`, and the latest weights take their place.
@@ -82,9 +82,10 @@ def load_checkpoint(out: Path) -> Checkpoint | None:
 
 
 def _upgrade(stored_description: dict[str, Any]) -> Description:
-    """Fill in what version 1 of the format did not record, because it had no other choice."""
+    """Fill in what older versions of the format did not record, because they had no other choice."""
     description: dict[str, Any] = {"features": 1, "start": None} | stored_description
     description["settings"].setdefault("method", "ppo")
+    description["settings"].setdefault("raw", False)
     return cast(Description, description)
 
 
@@ -110,8 +111,8 @@ def resumed_description(out: Path, saved: Description, new: Description, setting
         new_settings = settings_in_effect(asdict(settings) | {"method": saved_settings["method"]})
     saved_settings["features"] = None if settings.features is None else saved["features"]
 
-    # The method is compared first, since it decides which of the other settings are in effect.
-    for name in ("method", *new_settings):
+    # The network and the method are compared first, since they decide which other settings are in effect.
+    for name in ("raw", "method", *new_settings):
         value = new_settings[name]
         if name not in CHANGEABLE_SETTINGS and saved_settings[name] != value:
             raise InputError(

@@ -58,8 +58,8 @@ class _RequiredDescription(TypedDict):
     """The fields of `Settings` as the run uses them, with its method in place of None."""
     start: str | None
     """The digest of the starting model, or None if the run began with random weights."""
-    features: int
-    """The version of the features that the model reads."""
+    features: int | None
+    """The version of the features that the model reads, or None if it reads the raw observation."""
     steps: int
     """The env steps so far."""
     seconds: float

@@ -25,7 +25,8 @@ from mlapd_gym import InputError, Instance
 from mlapd_gym.envs.episodes import MAX_TOTAL_NODES
 from mlapd_gym.features import forest
 from mlapd_gym.problem.instance import REQUEST_DTYPE
-from mlapd_gym.simulation.simulator import FIRST_ROW, Simulator
+from mlapd_gym.simulation.prediction_simulator import PredictionSimulator
+from mlapd_gym.simulation.simulator import FIRST_ROW
 
 # The bytes for each node of a padded tree, in round figures.
 SIMULATOR_BYTES = 120  # In one row of a simulator.
@@ -89,8 +90,10 @@ def check_memory(data: Split, settings: Settings, description: Description, star
     if settings.envs <= max_envs and needed_bytes(sizes, settings.envs) <= available:
         return
 
-    for index, example in enumerate(data.examples):
-        sizes[index] = sizes[index]._replace(live_nodes=_mean_live_nodes(example, start or Noadd()))
+    # The raw network works on every node, live or not.
+    if not settings.raw:
+        for index, example in enumerate(data.examples):
+            sizes[index] = sizes[index]._replace(live_nodes=_mean_live_nodes(example, start or Noadd()))
     needed = needed_bytes(sizes, settings.envs)
     if settings.envs <= max_envs and needed <= available:
         return
@@ -171,8 +174,9 @@ def _observing_bytes(size: EpisodeSize) -> float:
 def _mean_live_nodes(instance: Instance, policy: Memoryless) -> float:
     """Return the mean number of live nodes at the first due events of a policy's episode."""
     node_count = len(instance.tree)
-    simulator = Simulator(1, node_count)
+    simulator = PredictionSimulator(1, node_count)  # The policy may read predictions.
     simulator.load(0, instance.tree, instance.by_arrival())
+    simulator.load_predictions(0, instance.prediction_table)
     simulator.start(FIRST_ROW)
 
     counts: list[int] = []

@@ -1,4 +1,4 @@
-"""Training the tree policy with Stable-Baselines3's PPO, one update at a time."""
+"""Training a policy with Stable-Baselines3's PPO, one update at a time."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,18 +6,23 @@ from typing import Any
 from stable_baselines3 import PPO
 from stable_baselines3.common.logger import Logger
 
+from mlapd_agents.node_policy import NodePolicy
 from mlapd_agents.training.generators import RunGenerators
 from mlapd_agents.training.settings import Settings
-from mlapd_agents.tree_policy import TreePolicy
 from mlapd_agents.vec_env import BatchedVecEnv
+from mlapd_gym.features.columns import PREDICTION_FEATURES
 from mlapd_gym.workloads.workload import InstanceSource, Mixture
 
 
 class TrainingEnv(BatchedVecEnv):
     """PPO's env. A user's workload may draw from the global generators, so it gets the user's states."""
 
-    def __init__(self, workload: InstanceSource, num_envs: int, generators: RunGenerators):
-        super().__init__("MLAPD-v0", num_envs, workload=workload, reward="regret", opt="off")
+    def __init__(
+        self, workload: InstanceSource, settings: Settings, features: int | None, generators: RunGenerators
+    ):
+        env_id = "MLAPD-Predictions-v0" if features == PREDICTION_FEATURES else "MLAPD-v0"
+        reward = "upfront" if settings.raw else "regret"
+        super().__init__(env_id, settings.envs, workload=workload, reward=reward, opt="off")
         self.generators = generators
 
     def reset(self) -> Any:
@@ -30,11 +35,11 @@ class TrainingEnv(BatchedVecEnv):
 
 
 class PPOLearner:
-    """Improves a policy by PPO, with the `regret` reward. The workloads take turns, episode by episode."""
+    """Improves a policy by PPO. The workloads take turns, episode by episode."""
 
     def __init__(
         self,
-        policy: TreePolicy,
+        policy: NodePolicy,
         workloads: Sequence[InstanceSource],
         settings: Settings,
         seed: int,
@@ -42,11 +47,11 @@ class PPOLearner:
     ):
         self.generators = generators
         workload = workloads[0] if len(workloads) == 1 else Mixture(workloads)
-        env = TrainingEnv(workload, settings.envs, generators)
+        env = TrainingEnv(workload, settings, policy.features, generators)
         env.seed(seed)
 
         # SB3 expects a policy class, and calls it to build a policy. Ours is built already.
-        def existing_policy(*arguments: Any, **options: Any) -> TreePolicy:
+        def existing_policy(*arguments: Any, **options: Any) -> NodePolicy:
             return policy
 
         self.steps_per_update = settings.envs * settings.rollout

@@ -24,6 +24,7 @@ from mlapd_agents.training.settings import Settings
 from mlapd_agents.training.trials import Trial, TrialRunner
 from mlapd_agents.tree_policy import TreePolicy
 from mlapd_gym.features import Forest
+from mlapd_gym.features.columns import PREDICTION_FEATURES
 from mlapd_gym.workloads.workload import InstanceSource
 
 # The replay buffer keeps the trials of this many updates. More give more varied batches, from older policies.
@@ -49,7 +50,10 @@ class RolloutLearner:
         self.rng = np.random.default_rng(seed)
 
         envs_per_workload = math.ceil(settings.envs / len(workloads))
-        self.runners = [TrialRunner(workload, envs_per_workload, self.rng) for workload in workloads]
+        reads_predictions = policy.features == PREDICTION_FEATURES
+        self.runners = [
+            TrialRunner(workload, envs_per_workload, self.rng, reads_predictions) for workload in workloads
+        ]
         self.trials_by_update: deque[list[Trial]] = deque(maxlen=REPLAY_UPDATES)
 
     def update(self, learning_rate: float) -> dict[str, float]:

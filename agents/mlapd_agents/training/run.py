@@ -22,7 +22,9 @@ from gymnasium import spaces
 from torch.utils.tensorboard import SummaryWriter
 
 from mlapd_agents import folder
-from mlapd_agents.learned import RELEASES, Learned, load_policy, pretrained
+from mlapd_agents.learned import RELEASES, Learned, learned_policy, load_policy, pretrained
+from mlapd_agents.message_passing import MessagePassingPolicy
+from mlapd_agents.node_policy import NodePolicy
 from mlapd_agents.training.checkpoint import (
     Checkpoint,
     load_checkpoint,
@@ -58,7 +60,7 @@ from mlapd_gym.storage import PathLike, locked_folder, package_versions
 
 
 class Learner(Protocol):
-    """A method of training, which changes a `TreePolicy` in place."""
+    """A method of training, which changes a policy in place."""
 
     def update(self, learning_rate: float) -> dict[str, float]:
         """Take `settings.rollout` steps in each env, learn from them, and return statistics by name."""
@@ -72,7 +74,7 @@ def train(
     *,
     start: Learned | None = None,
 ) -> Learned:
-    """Train the tree policy in the folder `out`, or resume the run that stopped there.
+    """Train a policy in the folder `out`, or resume the run that stopped there.
 
     The run neither reseeds the global generators of `random`, NumPy and torch, nor uses up their numbers. A
     setting that it cannot use as it stands gets a warning.
@@ -102,7 +104,10 @@ def train(
     settings = asked
     if start is not None:
         start = _starting_model(out, start)
-        settings = replace(settings, width=start.width)
+        start_is_raw = start.features is None
+        if settings.raw and not start_is_raw:
+            raise InputError("the raw network cannot start from a model that reads features")
+        settings = replace(settings, width=start.width, raw=start_is_raw)
 
     method = _choose_method(settings)
     features = _choose_features(settings, method, start)
@@ -199,6 +204,7 @@ class TrainingRun:
         if description["settings"]["method"] == "ppo":
             self.learner = PPOLearner(self.policy, data.training, settings, env_seed, generators)
         else:
+            assert isinstance(self.policy, TreePolicy)  # `Settings` lets the raw network learn only by PPO.
             self.learner = RolloutLearner(self.policy, data.training, settings, env_seed)
 
     def learn(self, progress: Callable[[Description], Any]) -> None:
@@ -291,7 +297,7 @@ class TrainingRun:
         if not may_have_other_episodes and not lacks_difference:
             return
 
-        score = self.validation.score(Learned(self.best_weights), self.planned_validations)
+        score = self.validation.score(learned_policy(self.best_weights), self.planned_validations)
         if lacks_difference or score["ratio"] != best["ratio"]:
             self.description["best"] = {**best, **score}
 
@@ -335,11 +341,13 @@ def _choose_method(settings: Settings) -> str:
     """Return the method for a new run. If none is named, passing a setting that only PPO has picks PPO."""
     if settings.method is not None:
         return settings.method
-    return "ppo" if settings.tunes_ppo else "rollouts"
+    return "ppo" if settings.raw or settings.tunes_ppo else "rollouts"
 
 
-def _choose_features(settings: Settings, method: str, start: Learned | None) -> int:
+def _choose_features(settings: Settings, method: str, start: Learned | None) -> int | None:
     """Return the version of the features for a new run, after checking that `start` can use it."""
+    if settings.raw:
+        return None
     if settings.features is None:
         if start is not None:
             return start.features
@@ -348,7 +356,7 @@ def _choose_features(settings: Settings, method: str, start: Learned | None) -> 
     # From version 2 on, a model can move to a later version, which adds columns. A model for version 1
     # cannot, since its scores are not scaled by the nodes' costs.
     if start is not None and settings.features != start.features:
-        can_move = start.features >= 2 and settings.features > start.features
+        can_move = start.features is not None and 2 <= start.features < settings.features
         if not can_move:
             raise InputError(
                 f"weights for version {start.features} of the features cannot go on with version "
@@ -370,13 +378,16 @@ def _scrambled_seeds(seed: int, steps_so_far: int) -> tuple[int, int]:
 
 
 def _make_policy(
-    width: int, features: int, start: Learned | None, checkpoint: Checkpoint | None
-) -> TreePolicy:
+    width: int, features: int | None, start: Learned | None, checkpoint: Checkpoint | None
+) -> NodePolicy:
     """Return the policy to train, with the weights of the checkpoint, of the starting model, or at random."""
     # No weight depends on the spaces, and the learner sets the learning rate, so these are placeholders.
-    policy = TreePolicy(
-        observation_space(1), spaces.MultiBinary(1), lr_schedule=lambda _: 0.0, width=width, features=features
-    )
+    placeholders = (observation_space(1), spaces.MultiBinary(1), lambda _: 0.0)
+    policy: NodePolicy
+    if features is None:
+        policy = MessagePassingPolicy(*placeholders, width=width)
+    else:
+        policy = TreePolicy(*placeholders, width=width, features=features)
 
     if checkpoint is not None:
         checkpoint.restore(policy)

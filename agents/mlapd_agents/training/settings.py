@@ -6,7 +6,7 @@ from typing import Any
 
 from mlapd_agents.network import MAX_WIDTH, MIN_WIDTH
 from mlapd_gym.errors import InputError, check_integer, check_positive, unknown_name
-from mlapd_gym.features.columns import NEWEST_FEATURES
+from mlapd_gym.features.columns import MAX_FEATURES_VERSION
 
 METHODS = ("ppo", "rollouts")
 
@@ -77,7 +77,10 @@ class Settings:
     equal, which validate best is a matter of luck."""
     features: int | None = None
     """The version of the features. By default this is the starting model's version. Without a starting model,
-    it is 1 for PPO and the newest for rollouts."""
+    it is 1 for PPO and 3 for rollouts. Version 4 also reads predictions."""
+    raw: bool = False
+    """Whether to train `MessagePassingPolicy`, which reads the env's own observation and no features. It
+    learns by PPO. A run from a starting model trains that model's network."""
 
     @property
     def tunes_ppo(self) -> bool:
@@ -94,7 +97,9 @@ class Settings:
         if self.method is not None and self.method not in METHODS:
             raise unknown_name("method", self.method, METHODS)
         if self.features is not None:
-            check_integer("features", self.features, 1, NEWEST_FEATURES)
+            check_integer("features", self.features, 1, MAX_FEATURES_VERSION)
+        if self.raw and (self.features is not None or self.method == "rollouts"):
+            raise InputError("the raw network reads no features, and learns only by the method 'ppo'")
 
         check_positive("learning_rate", self.learning_rate)
         check_positive("entropy", self.entropy, or_zero=True)

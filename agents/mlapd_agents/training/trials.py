@@ -36,6 +36,7 @@ from mlapd_agents import sweeps
 from mlapd_agents.folder import Arrays
 from mlapd_agents.network import SCORE_PER_SERVICE, best_subtrees, network_size, score_nodes
 from mlapd_gym.features import Forest, forest
+from mlapd_gym.simulation.prediction_simulator import PredictionSimulator
 from mlapd_gym.simulation.simulator import Simulator
 from mlapd_gym.workloads.workload import InstanceSource
 
@@ -99,9 +100,16 @@ class TrialRunner:
         workload: The source of the episodes.
         episode_count: The number of episodes that run at a time.
         rng: The source of the workload's seed, and of the noise.
+        shows_predictions: Whether the policy reads predictions, so that its observations must show them.
     """
 
-    def __init__(self, workload: InstanceSource, episode_count: int, rng: np.random.Generator):
+    def __init__(
+        self,
+        workload: InstanceSource,
+        episode_count: int,
+        rng: np.random.Generator,
+        shows_predictions: bool = False,
+    ):
         self.workload = workload
         self.rng = rng
         self.seed = int(rng.integers(2**62))
@@ -109,7 +117,8 @@ class TrialRunner:
 
         group_size = 1 + MAX_BRANCHES
         self.rows = np.arange(episode_count * group_size).reshape(episode_count, group_size)
-        self.simulator = Simulator(self.rows.size, workload.max_nodes)
+        simulator_class = PredictionSimulator if shows_predictions else Simulator
+        self.simulator = simulator_class(self.rows.size, workload.max_nodes)
 
         self.branch_steps = np.zeros(self.rows.shape, int)
         """The steps that each branch has taken. It is 0 for an idle branch, and for an episode's own row."""
@@ -167,6 +176,8 @@ class TrialRunner:
             requests = instance.by_arrival()
             for row in group_rows:
                 self.simulator.load(row, instance.tree, requests)
+                if isinstance(self.simulator, PredictionSimulator):
+                    self.simulator.load_predictions(row, instance.prediction_table)
         self.simulator.start(free_groups[:, EPISODE])
 
     def _at_earliest_due_event(self) -> np.ndarray:

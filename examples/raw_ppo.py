@@ -1,15 +1,17 @@
-"""Train a network of your own with the subtree distribution: PPO from top to bottom, without SB3.
+"""Learn from the env's own observation: a message-passing network and PPO, from top to bottom in plain torch.
 
-python examples/own_network.py [STEPS]
+python examples/raw_ppo.py [STEPS]
+
+The network gets no designed features. Each node starts from its own entries of the observation, and learns
+what to tell the nodes above and below it. It is the network of `MessagePassingPolicy`, with a simpler critic.
 
 A service must be a subtree that holds the root, so an independent yes or no for each node would not describe
-one. The network gives each node a score instead, and `SubtreeDistribution` turns the scores into a
-distribution over the legal services, which all hold the paths to the due requests. Each has a probability in
-proportion to exp(the sum of its nodes' scores), and log-probabilities and entropy are exact.
+one. The network gives each node a score instead. A legal service then has a probability in proportion to
+exp(the sum of its nodes' scores), and log-probabilities and entropy are exact.
 """
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import gymnasium as gym
@@ -17,26 +19,76 @@ import numpy as np
 import torch
 from torch import nn
 
-from mlapd_agents import SubtreeDistribution
-from mlapd_baselines import Waterfall
+from mlapd_agents import TreeBatch
+from mlapd_agents.distribution import Subtrees
+from mlapd_baselines import Forecast
 from mlapd_gym.evaluation import compare
-from mlapd_gym.features import COLUMNS
-from mlapd_gym.wrappers import vector, views
 
 ENV_ID = "MLAPD-Mixed-v0"
 ENVS = 256  # Episodes that run at once.
 ROLLOUT_STEPS = 16  # Steps of each env between two updates.
 
-HIDDEN_UNITS = 64
+# The observation's counts and durations. Each is encoded as x / (x + 1), so its logit is log(x).
+ENCODED_KEYS = ("active", "slack", "arrivals", "services", "window", "quiet", "elapsed")
+INPUTS = 2 * len(ENCODED_KEYS) + 5  # Those and their logits, the cost and its log, and three flags.
+SMALLEST = 0.0025  # Nothing is taken to be smaller than this, so that every log is finite.
+
+ROUNDS = 2  # The rounds of messages.
+STATE_WIDTH = 48
+MESSAGE_WIDTH = 16
+MAX_MESSAGE = 30  # Its exponential still fits single precision.
+SCORE_SCALE = 10  # This lets the scores grow decisive in few updates.
 VALUE_DIVISOR = 10  # The value is a sum over many nodes, and this scales it down.
 
 # PPO's hyperparameters. There is no discount factor, since a discount would reward putting services off.
-LEARNING_RATE = 3e-3
+LEARNING_RATE = 2e-3
 GAE_LAMBDA = 0.8
 CLIP_RANGE = 0.2
 VALUE_WEIGHT = 0.5
-ENTROPY_WEIGHT = 0.01
+ENTROPY_WEIGHT = 0.001
 MAX_GRADIENT_NORM = 0.5
+
+
+def node_inputs(trees: TreeBatch, observation: dict) -> tuple[torch.Tensor, torch.Tensor]:
+    """Return the network's inputs, of shape [nodes, INPUTS], and each node's cost, between 0 and 1."""
+    encoded = torch.stack([trees.gather(observation[key]) for key in ENCODED_KEYS], dim=1)
+    logits = encoded.logit(eps=SMALLEST) / 2
+
+    cost = trees.gather(observation["cost"])
+    log_cost = cost.clamp(min=SMALLEST).log() / 2
+
+    others = torch.stack([cost, log_cost, trees.gather(observation["due"]), trees.live, trees.forced], dim=1)
+    return torch.cat([encoded, logits, others], dim=1), cost
+
+
+def log_sum_exp(tree_sum: Callable, messages: torch.Tensor) -> torch.Tensor:
+    """Add up messages that stand for logs. A network can make this a sum of products, or a maximum."""
+    return tree_sum(messages.clamp(-MAX_MESSAGE, MAX_MESSAGE).exp()).log()
+
+
+class Round(nn.Module):
+    """One round of messages. A node hears from its subtree, its ancestors, its parent and the root."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        summary_width = STATE_WIDTH + MESSAGE_WIDTH
+        self.up = nn.Linear(STATE_WIDTH, MESSAGE_WIDTH)
+        self.down = nn.Linear(summary_width, MESSAGE_WIDTH)
+        self.to_children = nn.Linear(summary_width, MESSAGE_WIDTH)
+        self.to_all = nn.Linear(summary_width, MESSAGE_WIDTH)
+        self.mix = nn.Linear(summary_width + 3 * MESSAGE_WIDTH, STATE_WIDTH)
+
+    def forward(self, trees: TreeBatch, state: torch.Tensor) -> torch.Tensor:
+        """Return the nodes' new states. Like the old ones, they have the shape [nodes, STATE_WIDTH]."""
+        from_below = log_sum_exp(trees.sum_below, self.up(state))
+        summary = torch.cat([state, from_below], dim=1)
+
+        from_above = log_sum_exp(trees.sum_above, self.down(summary))
+        from_parent = trees.of_parent(self.to_children(summary))
+        from_root = trees.of_root(self.to_all(summary))
+
+        heard = torch.cat([summary, from_above, from_parent, from_root], dim=1)
+        return state + self.mix(heard).relu()
 
 
 class Network(nn.Module):
@@ -44,36 +96,41 @@ class Network(nn.Module):
 
     def __init__(self) -> None:
         super().__init__()
-        # From one node's features to two numbers: its score, and its share of the state's value.
-        self.layers = nn.Sequential(
-            nn.Linear(len(COLUMNS), HIDDEN_UNITS),
-            nn.ReLU(),
-            nn.Linear(HIDDEN_UNITS, HIDDEN_UNITS),
-            nn.ReLU(),
-            nn.Linear(HIDDEN_UNITS, 2),
-        )
+        self.embed = nn.Linear(INPUTS, STATE_WIDTH)
+        self.rounds = nn.ModuleList(Round() for _ in range(ROUNDS))
+        self.score = nn.Linear(STATE_WIDTH, 1)
+        self.value = nn.Sequential(nn.Linear(STATE_WIDTH, 24), nn.ReLU(), nn.Linear(24, 1))
 
-    def forward(self, observation: dict) -> tuple[SubtreeDistribution, torch.Tensor]:
+        # Start with every score at zero, so that the first services are a fair draw.
+        nn.init.zeros_(self.score.weight)
+        nn.init.zeros_(self.score.bias)
+
+    def forward(self, observation: dict) -> tuple[Subtrees, torch.Tensor]:
         """Return the distribution over services, and the estimate of the return from here on."""
-        features = torch.as_tensor(observation["features"])  # [envs, nodes, features]
-        scores, value_shares = self.layers(features).unbind(-1)  # Each is [envs, nodes].
+        trees = TreeBatch(observation)
+        inputs, cost = node_inputs(trees, observation)
 
-        # The mask is 1 at the nodes with an unserved request at or below them. It keeps the others, and the
-        # padding, out of the value.
-        mask = torch.as_tensor(observation["mask"])
-        value = (value_shares * mask).sum(-1) / VALUE_DIVISOR
-        return SubtreeDistribution(scores, observation), value
+        state = self.embed(inputs).relu()
+        for message_round in self.rounds:
+            state = message_round(trees, state)
+
+        # More is at stake at an expensive node, so its score is scaled up.
+        scores = self.score(state)[:, 0] * SCORE_SCALE * cost.sqrt()
+
+        # The value is a sum over the live nodes: those with an unserved request at or below them.
+        value = trees.sum_per_tree(self.value(state)[:, 0] * trees.live) / VALUE_DIVISOR
+        return trees.distribution(scores), value
 
     # With the next two methods, the network is also a policy that `compare` can run.
 
     def reset(self) -> None:
         """Forget the last episode. The network has no memory, so there is nothing to do."""
 
+    @torch.no_grad()
     def act(self, observation: dict) -> np.ndarray:
         """Return the most likely service."""
-        # `compare` passes the plain observation, so add the features as the NodeMatrix wrapper does.
-        distribution, _ = self(views.matrix(observation))
-        return distribution.mode().numpy()
+        distribution, _ = self(observation)
+        return distribution.mode()[0].numpy()  # One observation counts as a batch of one.
 
 
 class Step(NamedTuple):
@@ -96,8 +153,8 @@ class Minibatch(NamedTuple):
 
 
 def make_envs() -> gym.vector.VectorEnv:
-    """Return a batch of envs whose observations have a row of features for each node."""
-    envs = gym.make_vec(
+    """Return a batch of envs."""
+    return gym.make_vec(
         ENV_ID,
         ENVS,
         # This reward charges for a node as soon as a request waits at or below it, and not when it is sent.
@@ -106,7 +163,6 @@ def make_envs() -> gym.vector.VectorEnv:
         opt="off",  # Training needs no optimum, so do not solve each episode.
         autoreset_mode="SameStep",  # By default a reset takes up a step, which must not be learned from.
     )
-    return vector.NodeMatrix(envs)
 
 
 @torch.no_grad()
@@ -171,7 +227,7 @@ def ppo_loss(network: Network, minibatch: Minibatch) -> torch.Tensor:
 def train(network: Network, steps: int, seed: int = 0) -> Iterator[int]:
     """Train the network in place. This is a generator, so loop over it: it yields the steps so far."""
     envs = make_envs()
-    optimizer = torch.optim.Adam(network.parameters())
+    optimizer = torch.optim.Adam(network.parameters(), fused=True)
 
     # Env i gets the seed of the reset plus i. So space the runs' seeds widely, or they will share episodes.
     observation, _ = envs.reset(seed=10**6 * (seed + 1))
@@ -195,7 +251,7 @@ def train(network: Network, steps: int, seed: int = 0) -> Iterator[int]:
 
 
 if __name__ == "__main__":
-    steps = int(sys.argv[1]) if len(sys.argv) > 1 else 300_000
+    steps = int(sys.argv[1]) if len(sys.argv) > 1 else 1_000_000
     torch.manual_seed(0)
     torch.set_num_threads(1)  # The network is too small to gain from many threads.
 
@@ -204,7 +260,7 @@ if __name__ == "__main__":
         print(f"{steps_done:,} steps", end="\r", file=sys.stderr)
 
     # With unseen=True, the test episodes come from seeds that no env reaches, so none was trained on.
-    policies = {"own": network, "waterfall": Waterfall()}
+    policies = {"raw": network, "forecast": Forecast()}
     comparison = compare(policies, [ENV_ID], episodes=30, unseen=True)
     for row in comparison.summary:
         print(f"{row['policy']}: mean ratio {row['mean_ratio']:.3f}")

@@ -1,0 +1,84 @@
+"""The message-passing network as an actor and a critic, for Stable-Baselines3's PPO and A2C.
+
+Saved SB3 zips name the class `MessagePassingPolicy` in this module, so those names must stay.
+"""
+
+from typing import Any, ClassVar
+
+import numpy as np
+import torch
+from gymnasium import spaces
+from stable_baselines3.common.type_aliases import Schedule
+from stable_baselines3.common.utils import LinearSchedule
+
+from mlapd_agents import raw_network
+from mlapd_agents.distribution import TORCH, Subtrees, to_numpy
+from mlapd_agents.network import MAX_WIDTH, MIN_WIDTH
+from mlapd_agents.node_policy import NodePolicy
+from mlapd_agents.nodes import list_nodes
+from mlapd_gym.errors import check_integer
+from mlapd_gym.simulation import Observation
+
+# The critic wants costs in about the unit of the reward, a mean service. That is several times the largest
+# cost of a node, in which the inputs are measured.
+COST_DIVISOR = 4
+
+
+class MessagePassingPolicy(NodePolicy):
+    """A policy class for PPO that learns from the env's own `Dict` observation, with no designed features.
+
+    Its time and memory are linear in the nodes, and one model runs on trees of any size.
+
+    ```{.python}
+    env = BatchedVecEnv("MLAPD-Mixed-v0", 256, reward="upfront", opt="off")
+    model = PPO(MessagePassingPolicy, env, **MessagePassingPolicy.PPO_SETTINGS)
+    ```
+
+    It takes one of `policy_kwargs`: `width`, the length of a node's state. SB3 passes the other arguments.
+    """
+
+    PPO_SETTINGS: ClassVar[dict[str, Any]] = {
+        "gamma": 1.0,  # A discount would reward putting services off.
+        "gae_lambda": 0.8,
+        "n_steps": 16,
+        "batch_size": 256,
+        "n_epochs": 1,  # Fresh steps cost less than a second pass over old ones.
+        "learning_rate": LinearSchedule(start=0.002, end=0.0, end_fraction=1.0),
+        "ent_coef": 0.001,
+    }
+    """The arguments with which `PPO` learns well, given 256 envs and the reward `"upfront"`."""
+
+    def __init__(
+        self,
+        observation_space: spaces.Dict,
+        action_space: spaces.MultiBinary,
+        lr_schedule: Schedule,
+        width: int = 48,
+        use_sde: bool = False,  # SB3 always passes this, and it has no effect here.
+        **options: Any,
+    ):
+        super().__init__(observation_space, action_space, **options)
+        self.width = check_integer("width", width, MIN_WIDTH, MAX_WIDTH)
+        self._build(raw_network.weight_shapes(width), lr_schedule)
+
+    def assess(self, observation: Any) -> tuple[Subtrees, torch.Tensor]:
+        """Return the distribution over actions and the critic's values, for a batch of observations."""
+        batch = {key: to_numpy(value) for key, value in observation.items()}
+        nodes = list_nodes(batch)
+        inputs = raw_network.node_inputs(batch, nodes, np.float32)
+        scores, state = raw_network.score_nodes(dict(self.actor), nodes, inputs, TORCH)
+
+        # Every node has passed messages, but only the live ones can be in a service.
+        live = np.flatnonzero(nodes.live)
+        distribution = Subtrees(nodes.only_live(), TORCH.take_rows(scores, live), batch["real"].shape)
+        live_cost = inputs[live, raw_network.COST_COLUMN] / COST_DIVISOR
+        return distribution, self._values(batch, distribution, TORCH.take_rows(state, live), live_cost)
+
+    def predict_on_any_tree(
+        self, observation: Observation, state: None = None, deterministic: bool = False
+    ) -> tuple[np.ndarray, None]:
+        """Do what `predict` does, without its check that the tree has the size of the training env's."""
+        batch = {key: np.atleast_2d(values) for key, values in observation.items()}
+        with torch.no_grad():
+            actions = self._predict(batch, deterministic)
+        return to_numpy(actions).reshape(observation["real"].shape), state

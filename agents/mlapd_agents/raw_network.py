@@ -1,0 +1,136 @@
+"""The message-passing network, which scores the nodes from the env's own observation.
+
+It is given no rate, risk or verdict. A node's inputs are its own entries of the observation, the logits of
+those, the log of its cost, and two flags. All that it knows of other nodes comes in learned messages:
+
+    state[v] = ReLU(embed(inputs[v]))
+
+    and then, in each round,
+        from_below[v] = log Σ exp(up(state[u])), over the nodes u at or below v
+        summary[v] = (state[v], from_below[v])
+        from_above[v] = log Σ exp(down(summary[u])), over the nodes u at or above v
+        from_parent[v] = to_children(summary[parent of v])
+        from_root[v] = to_all(summary[root])
+        state[v] += ReLU(mix(summary[v], from_above[v], from_parent[v], from_root[v]))
+
+    f(v) = score(state[v])
+
+The node's score is f(v) · 10 · √(its cost over the tree's largest). Each named function is a linear layer
+that all nodes share. Many inputs are logs, so a linear layer can form the log of a product. The log of a sum
+of exponentials can then add such products up, or pick the largest.
+
+Each sum is one sweep over the nodes, so time and memory are linear in their number. As in `network.py`, the
+network is written against a `Backend`: it acts with NumPy, and learns with torch.
+"""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from mlapd_agents.network import NUMPY, Array, Backend, NetworkOutput
+from mlapd_agents.nodes import Nodes
+from mlapd_gym.simulation import Observation
+
+# Stored models were trained with the values below, so none of them can change.
+ROUNDS = 2
+MESSAGE_SHARE = 3  # A state is this many times as wide as a message.
+
+# The observation's counts and durations, which are encoded as x / (x + 1) in some unit. The logit of that is
+# log(x). The key `rank` is left out, since its scale depends on the padding, and `slack` has the same order.
+ENCODED_KEYS = ("active", "slack", "arrivals", "services", "window", "quiet", "elapsed")
+MAX_LOG = 6.0  # Every log is kept within ± this, so that a zero and a "never" are finite.
+LOG_SCALE = 0.5  # The logs are shrunk to about the size of the other inputs.
+
+# Each encoded value and its logit, the cost and its log, and the flags due, live and forced.
+INPUT_COUNT = 2 * len(ENCODED_KEYS) + 2 + 3
+COST_COLUMN = 2 * len(ENCODED_KEYS)
+
+MAX_MESSAGE = 30.0  # A message is kept within ± this, so that its exponential fits single precision.
+SCORE_SCALE = 10.0  # With this, the scores grow decisive in few updates.
+
+
+def node_inputs(observation: Observation, nodes: Nodes, dtype: type = np.float64) -> np.ndarray:
+    """Return the network's inputs, with a row for each of `nodes`."""
+    max_nodes = observation["real"].shape[-1]
+    flat_index = nodes.row * max_nodes + nodes.node
+
+    def at_nodes(key: str) -> np.ndarray:
+        """Return each node's entry of one array of the observation. `elapsed` has one for the whole tree."""
+        index = nodes.row if key == "elapsed" else flat_index
+        return observation[key].take(index)
+
+    encoded: np.ndarray = np.array([at_nodes(key) for key in ENCODED_KEYS], dtype)
+    with np.errstate(divide="ignore"):
+        logits = _scaled_log(encoded / (1 - encoded))
+
+    # Measure the costs against the tree's largest, so that their unit makes no difference.
+    largest_cost = np.atleast_2d(observation["cost"]).max(axis=1)
+    largest_cost[largest_cost == 0] = 1
+    cost = at_nodes("cost") / largest_cost[nodes.row]
+
+    columns = [*encoded, *logits, cost, _scaled_log(cost), at_nodes("due"), nodes.live, nodes.forced]
+    return np.array(columns, dtype).T
+
+
+def _scaled_log(values: np.ndarray) -> np.ndarray:
+    within_range = values.clip(np.exp(-MAX_LOG), np.exp(MAX_LOG)).astype(values.dtype, copy=False)
+    return LOG_SCALE * np.log(within_range)
+
+
+def weight_shapes(width: int) -> dict[str, tuple[int, ...]]:
+    """Return the name and shape of each array of weights, for a state of this width.
+
+    A layer has a matrix of shape `(inputs, outputs)` under its name, and a bias under `NAME_bias`.
+    """
+    message_width = width // MESSAGE_SHARE
+    summary_width = width + message_width
+
+    matrices: dict[str, tuple[int, ...]] = {"embed": (INPUT_COUNT, width), "score": (width, 1)}
+    for round_index in range(ROUNDS):
+        matrices[f"up{round_index}"] = (width, message_width)
+        matrices[f"down{round_index}"] = (summary_width, message_width)
+        matrices[f"to_children{round_index}"] = (summary_width, message_width)
+        matrices[f"to_all{round_index}"] = (summary_width, message_width)
+        matrices[f"mix{round_index}"] = (summary_width + 3 * message_width, width)
+
+    biases = {f"{name}_bias": shape[1:] for name, shape in matrices.items()}
+    return matrices | biases
+
+
+def is_raw_network(weights: Mapping[str, Array]) -> bool:
+    """Return whether some weights are meant for this network, and not for the one that reads features."""
+    return "to_children0" in weights
+
+
+def score_nodes(
+    weights: Mapping[str, Array], nodes: Nodes, inputs: np.ndarray, backend: Backend = NUMPY
+) -> NetworkOutput:
+    """Run the network on all the nodes of a batch, by the formulas at the top of this module."""
+    unit_edge_weights = np.ones(len(nodes.above), inputs.dtype)
+    roots = np.flatnonzero(nodes.above < 0)
+    parent_or_self = nodes.parent_or_self()
+
+    def linear(layer: str, values: Array) -> Array:
+        return backend.affine(weights[f"{layer}_bias"], values, weights[layer])
+
+    def log_sum_exp(sweep: Callable[..., Array], messages: Array) -> Array:
+        exponentials = backend.exp(messages.clip(-MAX_MESSAGE, MAX_MESSAGE))
+        return backend.log(sweep(exponentials, nodes.above, unit_edge_weights))
+
+    state = backend.relu(linear("embed", backend.convert(inputs, weights["embed"])))
+    for round_index in range(ROUNDS):
+        from_below = log_sum_exp(backend.sum_up, linear(f"up{round_index}", state))
+        summary = backend.concatenate([state, from_below], 1)
+
+        from_above = log_sum_exp(backend.sum_down, linear(f"down{round_index}", summary))
+        from_parent = backend.take_rows(linear(f"to_children{round_index}", summary), parent_or_self)
+        root_summary = backend.take_rows(summary, roots)
+        from_root = backend.take_rows(linear(f"to_all{round_index}", root_summary), nodes.row)
+
+        heard = backend.concatenate([summary, from_above, from_parent, from_root], 1)
+        state = state + backend.relu(linear(f"mix{round_index}", heard))
+
+    # More is at stake at an expensive node, so its score is scaled up.
+    unscaled = linear("score", state)[:, 0]
+    scale = SCORE_SCALE * np.sqrt(inputs[:, COST_COLUMN])
+    return NetworkOutput(unscaled * backend.convert(scale, unscaled), state)

@@ -1,0 +1,102 @@
+"""The operations with which a torch network of your own can pass messages along the trees of a batch."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import torch
+
+from mlapd_agents.distribution import TORCH, Subtrees, to_numpy
+from mlapd_agents.nodes import list_nodes
+from mlapd_gym import InputError
+from mlapd_gym.wrappers.views import KEYS
+
+
+class TreeBatch:
+    """The nodes of a batch of observations, as one flat list with no padding.
+
+    A network keeps a tensor with one row for each of those nodes, of shape `[nodes, columns]`. The methods
+    move such rows along the trees. Each is differentiable, and takes time in proportion to the nodes.
+
+    Args:
+        observation: A batch of the whole-event env's observations, as NumPy arrays or torch tensors. A single
+            observation counts as a batch of one.
+
+    Attributes:
+        live: For each node, whether it has an active request at or below it.
+        forced: For each node, whether it has a due request at or below it.
+
+    Raises:
+        InputError: A wrapper has changed the observation.
+    """
+
+    def __init__(self, observation: Mapping[str, Any]):
+        arrays = {key: to_numpy(observation[key]) for key in KEYS if key in observation}
+        self._nodes = list_nodes(arrays)
+        self._shape = np.atleast_2d(arrays["real"]).shape
+        self.live = torch.as_tensor(self._nodes.live)
+        self.forced = torch.as_tensor(self._nodes.forced)
+
+    def __len__(self) -> int:
+        return len(self._nodes.node)
+
+    def gather(self, values: Any) -> torch.Tensor:
+        """Return each node's entry of one of the observation's arrays, in single precision.
+
+        An array with one entry for each tree, such as `elapsed`, gives that to all of the tree's nodes.
+        """
+        by_row = to_numpy(values).reshape(self._shape[0], -1)
+        if by_row.shape[1] not in (1, self._shape[1]):
+            raise InputError(f"gather needs 1 or {self._shape[1]} entries for a tree, not {by_row.shape[1]}")
+        by_node = np.broadcast_to(by_row, self._shape)[self._nodes.row, self._nodes.node]
+        return torch.as_tensor(by_node).float()
+
+    def sum_below(self, values: torch.Tensor) -> torch.Tensor:
+        """Return, for each node, the sum of the rows of the nodes at or below it."""
+        return self._sweep(TORCH.sum_up, values)
+
+    def sum_above(self, values: torch.Tensor) -> torch.Tensor:
+        """Return, for each node, the sum of the rows of the nodes on its path from the root."""
+        return self._sweep(TORCH.sum_down, values)
+
+    def of_parent(self, values: torch.Tensor) -> torch.Tensor:
+        """Return, for each node, its parent's row. A root gets its own."""
+        self._check(values)
+        return TORCH.take_rows(values, self._nodes.parent_or_self())
+
+    def of_root(self, values: torch.Tensor) -> torch.Tensor:
+        """Return, for each node, its root's row."""
+        self._check(values)
+        roots = np.flatnonzero(self._nodes.above < 0)
+        return TORCH.take_rows(values, roots[self._nodes.row])
+
+    def sum_per_tree(self, values: torch.Tensor) -> torch.Tensor:
+        """Return, for each observation, the sum of its nodes' rows."""
+        self._check(values)
+        rows = torch.as_tensor(self._nodes.row, device=values.device)
+        return values.new_zeros(self._shape[0], *values.shape[1:]).index_add(0, rows, values)
+
+    def distribution(self, scores: torch.Tensor) -> Subtrees:
+        """Return the distribution over services, given one score for each node.
+
+        It has the methods of `SubtreeDistribution`, and its actions have the shape `[batch, max_nodes]`.
+        """
+        self._check(scores, dimensions=1)
+        live_scores = TORCH.take_rows(scores, np.flatnonzero(self._nodes.live))
+        return Subtrees(self._nodes.only_live(), live_scores, self._shape)
+
+    def _sweep(self, sweep: Callable[..., torch.Tensor], values: torch.Tensor) -> torch.Tensor:
+        self._check(values, dimensions=2)
+        unit_edge_weights = np.ones(len(self), np.float32)
+        return sweep(values, self._nodes.above, unit_edge_weights)
+
+    def _check(self, values: torch.Tensor, dimensions: int | None = None) -> None:
+        """Refuse a tensor of the wrong shape, which would make a kernel read past its end."""
+        if values.shape[:1] != (len(self),):
+            raise InputError(
+                f"a tensor of shape {tuple(values.shape)} does not have one row for each of the batch's "
+                f"{len(self)} nodes; take the observation's arrays with gather()"
+            )
+        if dimensions is not None and values.ndim != dimensions:
+            wanted = "[nodes]" if dimensions == 1 else "[nodes, columns]"
+            raise InputError(f"this needs a tensor of shape {wanted}, not {tuple(values.shape)}")

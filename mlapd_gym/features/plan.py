@@ -1,0 +1,265 @@
+"""A quick, approximate plan for the active requests and the coming predictions.
+
+The plan tells what it is worth to serve each node now, if the predictions come true. An exact solver would be
+too slow to train with, so the answer comes from max-sum message passing, also known as belief propagation.
+
+A **job** is something that the plan must serve: an active node, or a prediction. A **slot** is a time at
+which it may send a service, and slot 0 is now. Slots and jobs take turns:
+
+1. Each slot values its subtrees. A node is worth what its jobs **offer** to that slot, less its cost. From
+   this comes each job's **price** in that slot: what the slot would lose by serving the job for nothing.
+2. Each job offers to each slot in its window the lowest of its prices in the other slots, since that is what
+   it would otherwise have to pay.
+
+After the last round, the slots' best subtrees are usually an optimal schedule. The work is bounded, and it
+takes only sums, products and comparisons, so every processor finds the same plan.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mlapd_gym.jit import lean_helper, lean_kernel
+from mlapd_gym.simulation.decoding import Decoded
+
+# A released version of the features depends on these, so none of them can change.
+MAX_PREDICTIONS = 72  # The plan takes those that arrive first.
+ROUNDS = 30
+DAMPING = 0.7  # The share of its last offer that a job keeps in each round. Without it, offers oscillate.
+
+# The times come from single precision. Each arrival is moved forward by this share of its distance from now,
+# so that rounding does not put it after a deadline that it equals.
+TIME_TOLERANCE = 1e-5
+
+JOB = np.dtype(
+    [
+        ("node", "i8"),
+        ("arrival", "f8"),  # Times count from now. An active node arrives at 0.
+        ("deadline", "f8"),
+        ("first_slot", "i8"),  # Its window holds the slots in `range(first_slot, end_slot)`.
+        ("end_slot", "i8"),
+    ]
+)
+
+# What the plan says of one node, about the service that is sent now. All three are in units of cost.
+PLANNED_NODE = np.dtype(
+    [
+        ("offer", "f8"),  # What its own active requests offer.
+        ("worth", "f8"),  # The worth of the best subtree whose top it is.
+        ("margin", "f8"),  # The worth of the best service with it, minus that of the best without it.
+    ]
+)
+
+
+class Times(NamedTuple):
+    """The times that a batch of plans is made from. They count from now, and infinity stands for none."""
+
+    slack: np.ndarray
+    """By row and node: the earliest deadline of its active requests."""
+    coming_arrival: np.ndarray
+    """By row, node and prediction, in order of arrival."""
+    coming_deadline: np.ndarray
+
+
+class Workspace(NamedTuple):
+    """The arrays of one plan, which serve each row of a batch in turn."""
+
+    jobs: np.ndarray
+    taken: np.ndarray
+    """How many of each node's predictions have become jobs."""
+    slot_times: np.ndarray
+    offers: np.ndarray
+    """By job and slot."""
+    worth: np.ndarray
+    """By node and slot, as in `PLANNED_NODE`."""
+    margin: np.ndarray
+    """The same."""
+
+
+def make_plans(decoded: Decoded, times: Times) -> np.ndarray:
+    """Return a `PLANNED_NODE` record for each row and node of a batch."""
+    max_nodes = decoded.cost.shape[1]
+    max_jobs = max_nodes + MAX_PREDICTIONS
+    max_slots = 1 + MAX_PREDICTIONS
+    space = Workspace(
+        jobs=np.empty(max_jobs, JOB),
+        taken=np.empty(max_nodes, np.int64),
+        slot_times=np.empty(max_slots),
+        offers=np.empty((max_jobs, max_slots)),
+        worth=np.empty((max_nodes, max_slots)),
+        margin=np.empty((max_nodes, max_slots)),
+    )
+    plans = np.zeros(decoded.cost.shape, PLANNED_NODE)
+    _plan_rows(decoded, times, space, plans)
+    return plans
+
+
+@lean_kernel
+def _plan_rows(decoded: Decoded, times: Times, space: Workspace, plans: np.ndarray) -> None:
+    for row in range(len(decoded.size)):
+        size = decoded.size[row]
+        parent = decoded.parent[row, :size]
+        order = decoded.order[row, :size]
+        cost = decoded.cost[row, :size]
+
+        active_count = _list_active_nodes(times.slack[row, :size], space.jobs)
+        job_count = _list_predictions(times, row, size, space, active_count)
+        jobs = space.jobs[:job_count]
+        slot_count = _choose_slots(jobs, active_count, space.slot_times)
+
+        _make_first_offers(jobs, parent, cost, space.offers)
+        _value_slots(jobs, parent, order, cost, slot_count, space)
+        for _ in range(ROUNDS):
+            _update_offers(jobs, space)
+            _value_slots(jobs, parent, order, cost, slot_count, space)
+
+        for job in range(active_count):
+            plans[row, jobs[job].node].offer = space.offers[job, 0]
+        for node in range(size):
+            plans[row, node].worth = space.worth[node, 0]
+            plans[row, node].margin = space.margin[node, 0]
+
+
+@lean_helper
+def _list_active_nodes(slack: np.ndarray, jobs: np.ndarray) -> int:
+    """Write a job for each active node, and return their number."""
+    count = 0
+    for node in range(len(slack)):
+        if slack[node] < np.inf:
+            jobs[count].node = node
+            jobs[count].arrival = 0.0
+            jobs[count].deadline = slack[node]
+            count += 1
+    return count
+
+
+@lean_helper
+def _list_predictions(times: Times, row: int, size: int, space: Workspace, count: int) -> int:
+    """Append the first predictions to the `count` jobs so far, in order of arrival. Return the new count."""
+    taken = space.taken
+    taken[:size] = 0
+    shown_count = times.coming_arrival.shape[2]
+
+    for _ in range(MAX_PREDICTIONS):
+        # Each node's predictions are sorted, so the next of all is the next of some node.
+        earliest = np.inf
+        earliest_node = -1
+        for node in range(size):
+            if taken[node] < shown_count and times.coming_arrival[row, node, taken[node]] < earliest:
+                earliest = times.coming_arrival[row, node, taken[node]]
+                earliest_node = node
+        if earliest_node < 0:
+            break
+
+        job = space.jobs[count]
+        job.node = earliest_node
+        job.arrival = earliest * (1 - TIME_TOLERANCE)
+        job.deadline = max(times.coming_deadline[row, earliest_node, taken[earliest_node]], earliest)
+        taken[earliest_node] += 1
+        count += 1
+    return count
+
+
+@lean_helper
+def _choose_slots(jobs: np.ndarray, active_count: int, slot_times: np.ndarray) -> int:
+    """Fill in the slots' times and each job's range of slots, and return the number of slots.
+
+    Some optimal schedule sends only at deadlines. It needs no deadline before which nothing has arrived since
+    the last slot, because that slot could have served the same jobs.
+    """
+    slot_times[0] = 0.0
+    for job in jobs[:active_count]:
+        job.first_slot = 0
+
+    slot_count = 1
+    arrived_count = active_count
+    while arrived_count < len(jobs):
+        # The next slot is the first deadline from the next arrival on.
+        next_arrival = jobs[arrived_count].arrival
+        time = np.inf
+        for job in jobs:
+            if next_arrival <= job.deadline < time:
+                time = job.deadline
+
+        while arrived_count < len(jobs) and jobs[arrived_count].arrival <= time:
+            jobs[arrived_count].first_slot = slot_count
+            arrived_count += 1
+        slot_times[slot_count] = time
+        slot_count += 1
+
+    for job in jobs:
+        job.end_slot = job.first_slot + 1
+        while job.end_slot < slot_count and slot_times[job.end_slot] <= job.deadline:
+            job.end_slot += 1
+    return slot_count
+
+
+@lean_helper
+def _make_first_offers(jobs: np.ndarray, parent: np.ndarray, cost: np.ndarray, offers: np.ndarray) -> None:
+    """Start every offer at zero, except that a job with only one slot offers more than its path costs."""
+    for index, job in enumerate(jobs):
+        offers[index, job.first_slot : job.end_slot] = 0.0
+        if job.end_slot - job.first_slot == 1:
+            node = job.node
+            while node >= 0:
+                offers[index, job.first_slot] += 2 * cost[node]
+                node = parent[node]
+
+
+@lean_helper
+def _value_slots(
+    jobs: np.ndarray,
+    parent: np.ndarray,
+    order: np.ndarray,
+    cost: np.ndarray,
+    slot_count: int,
+    space: Workspace,
+) -> None:
+    """Compute each node's worth and margin in each slot, from the present offers."""
+    worth = space.worth
+    margin = space.margin
+
+    # By itself, a node is worth its jobs' offers less its cost.
+    for node in range(len(cost)):
+        worth[node, :slot_count] = -cost[node]
+    for index, job in enumerate(jobs):
+        for slot in range(job.first_slot, job.end_slot):
+            worth[job.node, slot] += space.offers[index, slot]
+
+    # From the leaves up, add each child's subtree that is worth having.
+    for node in order[:0:-1]:
+        above = parent[node]
+        for slot in range(slot_count):
+            worth[above, slot] += max(worth[node, slot], 0.0)
+
+    # From the root down, a node must also make up for any loss on its parent without it.
+    root = order[0]
+    for slot in range(slot_count):
+        margin[root, slot] = worth[root, slot]
+    for node in order[1:]:
+        above = parent[node]
+        for slot in range(slot_count):
+            parent_margin_without = margin[above, slot] - max(worth[node, slot], 0.0)
+            margin[node, slot] = worth[node, slot] + min(parent_margin_without, 0.0)
+
+
+@lean_helper
+def _update_offers(jobs: np.ndarray, space: Workspace) -> None:
+    """Move each job's offer to each slot toward the lowest of its prices in the other slots."""
+    for index, job in enumerate(jobs):
+        if job.end_slot - job.first_slot == 1:
+            continue
+        offers = space.offers[index, job.first_slot : job.end_slot]
+        margins = space.margin[job.node, job.first_slot : job.end_slot]
+
+        lowest = np.inf
+        second_lowest = np.inf
+        for slot in range(len(offers)):
+            price = offers[slot] - margins[slot]
+            second_lowest = min(second_lowest, max(lowest, price))
+            lowest = min(lowest, price)
+
+        for slot in range(len(offers)):
+            price = offers[slot] - margins[slot]
+            lowest_elsewhere = second_lowest if price == lowest else lowest
+            offers[slot] = DAMPING * offers[slot] + (1 - DAMPING) * max(lowest_elsewhere, 0.0)

@@ -1,0 +1,166 @@
+"""The features that come from predictions, which `columns.PREDICTION_COLUMNS` describes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mlapd_gym.errors import InputError
+from mlapd_gym.features.columns import PREDICTION_COLUMNS
+from mlapd_gym.features.plan import Times, make_plans
+from mlapd_gym.jit import lean_kernel
+from mlapd_gym.simulation.decoding import Decoded
+from mlapd_gym.simulation.observation import Observation, counts, durations
+from mlapd_gym.simulation.predictions import COMING_COUNT, COMING_KEYS, PREDICTION_KEYS, shows_predictions
+
+# A released version of the features depends on these, so none of them can change.
+YES = 9.0  # The ratio of a flag, as in the other columns.
+NO = 1.0
+GAIN_OFFSET = 0.1  # This share of a node's cost is added to what it gains, so that a gain of 0 has a log.
+TIME_OFFSET = 1e-3  # This is added to both times of a ratio. It is in mean windows, as they are.
+NEVER = 1e3  # Every time is capped at this.
+MAX_TIME_RATIO = 20.0  # Beyond this factor, it makes no difference how much later one time is than another.
+MAX_COMING = 30  # The coming predictions are counted up to this number.
+
+
+class Outlook(NamedTuple):
+    """What the predictions of a batch say about every node. `ratios_of` turns that into ratios."""
+
+    observation: Observation
+    """The prediction keys, as a batch."""
+    times: Times
+    least_times: np.ndarray
+    """By row and node: the least slack that is not due, coming arrival and coming deadline at or below it."""
+    plans: np.ndarray
+
+
+def read_predictions(observation: Observation, decoded: Decoded) -> Outlook:
+    """Check and decode what an observation shows of the predictions, and make a plan for each row.
+
+    Raises:
+        InputError: The observation shows no predictions, or a wrapper has changed them.
+    """
+    rows, max_nodes = decoded.cost.shape
+    batch = _checked_batch(observation, rows, max_nodes)
+
+    # An active node's slack may be so long that it is encoded as "never".
+    slack = np.where(batch["active"] > 0, durations(batch["slack"]), np.inf)
+    times = Times(slack, _coming_times(batch["coming_arrival"]), _coming_times(batch["coming_deadline"]))
+
+    waiting_slack = np.where(batch["due"] > 0, np.inf, slack)
+    own_times = [waiting_slack, times.coming_arrival[:, :, 0], times.coming_deadline.min(axis=2)]
+    least_times = np.stack(own_times, axis=2)
+    _take_least_below(decoded, least_times)
+    return Outlook(batch, times, least_times, make_plans(decoded, times))
+
+
+def _checked_batch(observation: Observation, rows: int, max_nodes: int) -> Observation:
+    """Return the keys that this module reads, each with one row for each observation."""
+    if not shows_predictions(observation):
+        raise InputError(
+            "version 4 of the features needs an observation that shows predictions; take it from "
+            "MLAPD-Predictions-v0, or wrap the policy as mlapd_agents.ShowPredictions(policy)"
+        )
+
+    batch = {}
+    for key in ("active", "slack", "due", "arrivals", *PREDICTION_KEYS):
+        values = np.asarray(observation[key], np.float32)
+        row_length = max_nodes * COMING_COUNT if key in COMING_KEYS else max_nodes
+        if values.size != rows * row_length or not (values.min() >= 0 and values.max() <= 1):
+            raise InputError(f"{key!r} is not as an MLAPD env gives it; no wrapper may change it")
+        batch[key] = values.reshape(rows, row_length)
+    return batch
+
+
+def _coming_times(encoded: np.ndarray) -> np.ndarray:
+    """Return the times by row, node and prediction, with infinity where there is no prediction."""
+    times = np.where(encoded < 1, durations(encoded), np.inf)
+    return times.reshape(len(times), -1, COMING_COUNT)
+
+
+@lean_kernel
+def _take_least_below(decoded: Decoded, values: np.ndarray) -> None:
+    """Replace `values[row, node, column]` with the least of those at or below the node."""
+    for row in range(len(decoded.size)):
+        for position in range(decoded.size[row] - 1, 0, -1):
+            node = decoded.order[row, position]
+            parent = decoded.parent[row, node]
+            for column in range(values.shape[2]):
+                values[row, parent, column] = min(values[row, parent, column], values[row, node, column])
+
+
+def ratios_of(outlook: Outlook, live: np.ndarray) -> np.ndarray:
+    """Return the ratios of `PREDICTION_COLUMNS`, with a row for each of the `sums.NODE_SUMS` in `live`."""
+    ratios = _record_ratios(outlook.observation, live["row"])
+    ratios |= _plan_ratios(outlook.plans, live, trust=ratios["near_hit_share"])
+    ratios |= _time_ratios(outlook, live)
+    return np.column_stack([ratios[name] for name in PREDICTION_COLUMNS])
+
+
+def _record_ratios(batch: Observation, row: np.ndarray) -> dict[str, np.ndarray]:
+    """Return the ratios that tell how right the predictions have been, over the whole tree."""
+    arrivals = counts(batch["arrivals"]).sum(axis=1)[row]
+    predicted = counts(batch["predicted"]).sum(axis=1)[row]
+    hits = counts(batch["hits"]).sum(axis=1)[row]
+    near_hits = counts(batch["near_hits"]).sum(axis=1)[row]
+    coming_count = np.count_nonzero(batch["coming_arrival"] < 1, axis=1)[row]
+
+    return {
+        "hit_odds": (hits + 1) / (np.maximum(arrivals - hits, 0) + 1),
+        "near_hit_odds": (near_hits + 1) / (np.maximum(arrivals - near_hits, 0) + 1),
+        "near_hit_share": np.minimum((near_hits + 1) / (arrivals + 2), 1),
+        "predicted": (predicted + 1) / (arrivals + 1),
+        "coming": (np.minimum(coming_count, MAX_COMING) + 1) / (MAX_COMING + 1),
+    }
+
+
+def _plan_ratios(plans: np.ndarray, live: np.ndarray, trust: np.ndarray) -> dict[str, np.ndarray]:
+    """Return the ratios that tell what the plan would do. `trust` lies between 0 and 1."""
+    plan = plans[live["row"], live["node"]]
+    cost = live["cost"]
+    unforced = ~live["forced"]
+
+    # The plan has no choice about a forced node, so those get the neutral ratio of 1.
+    subtree_gain = np.maximum(plan["worth"] + cost, 0)
+    subtree = np.where(unforced, subtree_gain / cost + GAIN_OFFSET, 1)
+    offer = np.where(unforced, plan["offer"] / cost + GAIN_OFFSET, 1)
+    margin = (cost + np.maximum(plan["margin"], 0)) / (cost + np.maximum(-plan["margin"], 0))
+    margin = np.where(unforced, margin, 1)
+    is_planned = plan["margin"] > 0
+
+    return {
+        "planned": np.where(is_planned, YES, NO),
+        "plan_offer": offer,
+        "plan_subtree": subtree,
+        "plan_margin": margin,
+        "trusted_plan": np.where(is_planned, YES, 1 / YES) ** (trust * trust),
+        "trusted_offer": offer**trust,
+        "trusted_subtree": subtree**trust,
+    }
+
+
+def _time_ratios(outlook: Outlook, live: np.ndarray) -> dict[str, np.ndarray]:
+    """Return the ratios that set the coming predictions against the time that a node can wait."""
+    row = live["row"]
+    node = live["node"]
+    slack, next_arrival, next_deadline = outlook.least_times[row, node].T
+    own_slack = outlook.times.slack[row, node]
+    own_next_arrival = outlook.times.coming_arrival[row, node, 0]
+
+    # A root stands in for its own parent.
+    parent = np.where(live["parent_position"] < 0, live["root_position"], live["parent_position"])
+    parent_slack = slack[parent]
+    parent_next_service = np.minimum(parent_slack, next_deadline[parent])
+
+    return {
+        "own_next_arrival": _time_ratio(own_next_arrival, own_slack),
+        "next_arrival": _time_ratio(next_arrival, slack),
+        "next_deadline": _time_ratio(next_deadline, slack),
+        "parent_next_deadline": _time_ratio(next_deadline[parent], slack),
+        "root_next_deadline": _time_ratio(next_deadline[live["root_position"]], slack),
+        "arrival_to_service": _time_ratio(next_arrival, parent_next_service),
+    }
+
+
+def _time_ratio(time: np.ndarray, other_time: np.ndarray) -> np.ndarray:
+    ratio = (np.minimum(time, NEVER) + TIME_OFFSET) / (np.minimum(other_time, NEVER) + TIME_OFFSET)
+    return ratio.clip(1 / MAX_TIME_RATIO, MAX_TIME_RATIO)
