@@ -1,10 +1,10 @@
 """Train on the raw observation of Mixed with three seeds, and draw the learning curves.
 
-    python benchmarks/raw_learning.py runs/raw-learning docs/images/raw-learning.png
+    python benchmarks/raw_learning.py runs/raw-learning docs/images/raw-learning.png [RUN...]
 
 The seeds train `MessagePassingPolicy` with its `PPO_SETTINGS`. A fourth run is `examples/raw_ppo.py`. All are
-scored on the same unseen episodes, which choose nothing. Each run is kept in the folder, and only the missing
-ones are trained.
+scored on the same unseen episodes, on which no model or setting was chosen. Each run is kept in the folder,
+and only the missing ones are trained.
 """
 
 import json
@@ -46,6 +46,7 @@ def train_with_sb3(seed: int, report: Report) -> None:
     env = BatchedVecEnv(MIXED, ENVS, reward="upfront", opt="off")
     model = PPO(MessagePassingPolicy, env, seed=seed * 10**6, **MessagePassingPolicy.PPO_SETTINGS)
 
+    # SB3 calls this before it learns from a rollout, so these points are one update behind their steps.
     def after_each_step(*_: object) -> bool:
         if model.num_timesteps % SCORE_EVERY == 0:
             report(model.num_timesteps, model.policy.export())
@@ -59,7 +60,9 @@ def train_the_example(report: Report) -> None:
     example = runpy.run_path(str(EXAMPLE))
     torch.manual_seed(0)
     network = example["Network"]()
-    for steps in example["train"](network, STEPS):
+
+    # The example gives its envs the seed (seed + 1) · 10⁶, so it shares no episode with the other runs.
+    for steps in example["train"](network, STEPS, seed=3):
         if steps % SCORE_EVERY == 0 or steps == STEPS:
             report(steps, network)
 

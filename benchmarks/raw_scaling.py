@@ -21,7 +21,7 @@ from mlapd_gym import Instance, Tree
 
 SIZES = (100, 1_000, 10_000)
 BATCH = 16
-ROUNDS = 9
+REPEATS = 9
 
 # Each shape gives the parent of a node other than the root.
 SHAPES: dict[str, Callable[[int], int]] = {
@@ -32,7 +32,7 @@ SHAPES: dict[str, Callable[[int], int]] = {
 
 
 def make_update(shape: str, size: int) -> Callable[[], None]:
-    """Return a function that does the work once, on a tree with an active request at every other node."""
+    """Return a function that does the work once, on a tree with an active request at each odd node."""
     rng = np.random.default_rng(0)
     parent = [-1] + [SHAPES[shape](node) for node in range(1, size)]
     tree = Tree(parent, cost=rng.uniform(1, 10, size))
@@ -54,7 +54,7 @@ def median_seconds(shape: str) -> list[float]:
     """Return the time for each size. The sizes take turns, so that a busy spell slows all alike."""
     updates = [make_update(shape, size) for size in SIZES]
     times: list[list[float]] = [[] for _ in SIZES]
-    for _ in range(ROUNDS):
+    for _ in range(REPEATS):
         for update, own_times in zip(updates, times, strict=True):
             start = time.perf_counter()
             update()

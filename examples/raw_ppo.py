@@ -3,11 +3,13 @@
 python examples/raw_ppo.py [STEPS]
 
 The network gets no designed features. Each node starts from its own entries of the observation, and learns
-what to tell the nodes above and below it. It is the network of `MessagePassingPolicy`, with a simpler critic.
+what to tell the nodes above and below it. The layers are those of `MessagePassingPolicy`, but the scaling of
+the costs, the first weights and the critic are simpler.
 
-A service must be a subtree that holds the root, so an independent yes or no for each node would not describe
-one. The network gives each node a score instead. A legal service then has a probability in proportion to
-exp(the sum of its nodes' scores), and log-probabilities and entropy are exact.
+A node is *live* if it has an unserved request at or below it, and *forced* if it has one that is due now. A
+service is a subtree of live nodes that holds the root and the forced ones, so an independent yes or no for
+each node would not describe one. The network gives each node a score instead. A service then has a
+probability in proportion to exp(the sum of its nodes' scores). Log-probabilities and entropy are exact.
 """
 
 import sys
@@ -28,10 +30,19 @@ ENV_ID = "MLAPD-Mixed-v0"
 ENVS = 256  # Episodes that run at once.
 ROLLOUT_STEPS = 16  # Steps of each env between two updates.
 
-# The observation's counts and durations. Each is encoded as x / (x + 1), so its logit is log(x).
-ENCODED_KEYS = ("active", "slack", "arrivals", "services", "window", "quiet", "elapsed")
-INPUTS = 2 * len(ENCODED_KEYS) + 5  # Those and their logits, the cost and its log, and three flags.
+# The observation encodes a count n as n / (n + 8), and a duration t as t / (t + the mean window), where 1
+# stands for "never". So the logit of either is its log, less a constant.
+ENCODED_KEYS = (
+    "active",  # The node's unserved requests.
+    "slack",  # The time until their earliest deadline.
+    "arrivals",  # Its requests so far.
+    "services",  # The services that have held it.
+    "window",  # The mean time from arrival to deadline of its requests.
+    "quiet",  # The time since its last arrival.
+    "elapsed",  # The time since the episode's first arrival.
+)
 SMALLEST = 0.0025  # Nothing is taken to be smaller than this, so that every log is finite.
+LOG_SCALE = 0.5  # This shrinks the logs to about the size of the other inputs.
 
 ROUNDS = 2  # The rounds of messages.
 STATE_WIDTH = 48
@@ -50,24 +61,28 @@ MAX_GRADIENT_NORM = 0.5
 
 
 def node_inputs(trees: TreeBatch, observation: dict) -> tuple[torch.Tensor, torch.Tensor]:
-    """Return the network's inputs, of shape [nodes, INPUTS], and each node's cost, between 0 and 1."""
+    """Return the network's inputs, of shape [nodes, columns], and each node's cost, between 0 and 1."""
     encoded = torch.stack([trees.gather(observation[key]) for key in ENCODED_KEYS], dim=1)
-    logits = encoded.logit(eps=SMALLEST) / 2
+    logits = encoded.logit(eps=SMALLEST) * LOG_SCALE
 
     cost = trees.gather(observation["cost"])
-    log_cost = cost.clamp(min=SMALLEST).log() / 2
+    log_cost = cost.clamp(min=SMALLEST).log() * LOG_SCALE
 
     others = torch.stack([cost, log_cost, trees.gather(observation["due"]), trees.live, trees.forced], dim=1)
     return torch.cat([encoded, logits, others], dim=1), cost
 
 
 def log_sum_exp(tree_sum: Callable, messages: torch.Tensor) -> torch.Tensor:
-    """Add up messages that stand for logs. A network can make this a sum of products, or a maximum."""
+    """Return log Σ exp of the messages, over the nodes that `tree_sum` covers, the node itself included.
+
+    Many inputs are logs, so a linear layer can form the log of a product. This can then add such products up,
+    as for a total rate of requests, or pick the largest, as for the most urgent deadline.
+    """
     return tree_sum(messages.clamp(-MAX_MESSAGE, MAX_MESSAGE).exp()).log()
 
 
 class Round(nn.Module):
-    """One round of messages. A node hears from its subtree, its ancestors, its parent and the root."""
+    """A round of messages. A node hears from its subtree, its path from the root, its parent and the root."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -96,12 +111,12 @@ class Network(nn.Module):
 
     def __init__(self) -> None:
         super().__init__()
-        self.embed = nn.Linear(INPUTS, STATE_WIDTH)
+        self.embed = nn.LazyLinear(STATE_WIDTH)  # It takes as many columns as `node_inputs` makes.
         self.rounds = nn.ModuleList(Round() for _ in range(ROUNDS))
         self.score = nn.Linear(STATE_WIDTH, 1)
         self.value = nn.Sequential(nn.Linear(STATE_WIDTH, 24), nn.ReLU(), nn.Linear(24, 1))
 
-        # Start with every score at zero, so that the first services are a fair draw.
+        # Start with every score at zero, so that all services are equally likely at first.
         nn.init.zeros_(self.score.weight)
         nn.init.zeros_(self.score.bias)
 
@@ -117,7 +132,7 @@ class Network(nn.Module):
         # More is at stake at an expensive node, so its score is scaled up.
         scores = self.score(state)[:, 0] * SCORE_SCALE * cost.sqrt()
 
-        # The value is a sum over the live nodes: those with an unserved request at or below them.
+        # The value is a sum over the live nodes. The root is always live, and can stand for what is to come.
         value = trees.sum_per_tree(self.value(state)[:, 0] * trees.live) / VALUE_DIVISOR
         return trees.distribution(scores), value
 
@@ -158,7 +173,8 @@ def make_envs() -> gym.vector.VectorEnv:
         ENV_ID,
         ENVS,
         # This reward charges for a node as soon as a request waits at or below it, and not when it is sent.
-        # Its return ranks policies as their cost does, with less noise.
+        # It credits what no policy could avoid, and its unit is about the cost of one service. Its return
+        # ranks policies as their cost does, with less noise.
         reward="upfront",
         opt="off",  # Training needs no optimum, so do not solve each episode.
         autoreset_mode="SameStep",  # By default a reset takes up a step, which must not be learned from.
@@ -212,7 +228,7 @@ def ppo_loss(network: Network, minibatch: Minibatch) -> torch.Tensor:
     step, advantage, value_target = minibatch
     distribution, value = network(step.observation)
 
-    advantage = (advantage - advantage.mean()) / advantage.std()
+    advantage = (advantage - advantage.mean()) / (advantage.std(correction=0) + 1e-8)
 
     # Clipping removes any gain from moving an action's probability far from what it was in the rollout.
     probability_ratio = (distribution.log_prob(step.action) - step.log_prob).exp()
@@ -227,10 +243,12 @@ def ppo_loss(network: Network, minibatch: Minibatch) -> torch.Tensor:
 def train(network: Network, steps: int, seed: int = 0) -> Iterator[int]:
     """Train the network in place. This is a generator, so loop over it: it yields the steps so far."""
     envs = make_envs()
-    optimizer = torch.optim.Adam(network.parameters(), fused=True)
 
     # Env i gets the seed of the reset plus i. So space the runs' seeds widely, or they will share episodes.
     observation, _ = envs.reset(seed=10**6 * (seed + 1))
+
+    network(observation)  # The first call gives the first layer its size.
+    optimizer = torch.optim.Adam(network.parameters(), fused=True)
 
     steps_done = 0
     while steps_done < steps:

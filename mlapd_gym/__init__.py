@@ -15,7 +15,7 @@ from mlapd_gym.problem import Instance, Request, Service, Tree, load_instance, s
 from mlapd_gym.simulation import Dispatcher, Episode, Policy, run
 from mlapd_gym.workloads import Workload
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 __all__ = [
     "Dispatcher",
     "Episode",

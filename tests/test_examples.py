@@ -25,6 +25,13 @@ def test_an_example_prints_two_plausible_ratios(tmp_path, name):
     assert [1 < float(ratio) < 3 for ratio in ratios] == [True, True]
 
 
+def test_the_predictions_example_gains_from_right_predictions_and_survives_wrong_ones(tmp_path):
+    text = output(tmp_path, ROOT / "examples" / "predictions.py", "3")
+    ratios = {name: float(ratio) for name, ratio in re.findall(r"(.*): mean ratio (\S+)", text)}
+    assert ratios["noise 0, mine"] < ratios["noise 0, forecast"]
+    assert ratios["noise 1, mine"] < ratios["noise 1, replan"]
+
+
 def test_the_regrets_example_lists_decisions_that_differ_from_the_best(tmp_path):
     text = output(tmp_path, ROOT / "examples" / "regrets.py", "4096")
     assert [sent != best for sent, best in re.findall(r"sent (.*), best (.*), regret", text)] == [True] * 5

@@ -6,17 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from mlapd_agents import folder, raw_network
+from mlapd_agents import folder, raw_network, sweeps
 from mlapd_agents.network import best_subtrees, network_size, score_nodes
 from mlapd_agents.nodes import Nodes, list_nodes
 from mlapd_baselines.base import Memoryless
 from mlapd_gym.errors import unknown_name
 from mlapd_gym.features import Forest, forest
 from mlapd_gym.features.columns import PREDICTION_FEATURES
+from mlapd_gym.features.warm_up import forest_warm_ups
 from mlapd_gym.problem import Request
 from mlapd_gym.simulation import Observation
 from mlapd_gym.simulation.prediction_view import PredictionView
 from mlapd_gym.simulation.predictions import shows_predictions
+from mlapd_gym.simulation.warm_up import WarmUp, warm_up_decoding
 from mlapd_gym.storage import PathLike
 
 # The shipped models. Each is a training folder of that name in SHIPPED_FOLDER.
@@ -69,6 +71,11 @@ class Learned(Memoryless):
         actions_by_row = np.atleast_2d(actions)
         actions_by_row[live.row, live.node] = best_subtrees(live, scores)
         return actions
+
+    def warm_ups(self) -> list[WarmUp]:
+        if self.features is None:
+            return [warm_up_decoding, sweeps.warm_up_sums, sweeps.warm_up_choice]
+        return [*forest_warm_ups(), sweeps.warm_up_sums, sweeps.warm_up_choice]
 
     def _score_live_nodes(self, observation: Observation) -> tuple[Forest | Nodes, np.ndarray]:
         if self.features is not None:

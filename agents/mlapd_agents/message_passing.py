@@ -19,8 +19,8 @@ from mlapd_agents.nodes import list_nodes
 from mlapd_gym.errors import check_integer
 from mlapd_gym.simulation import Observation
 
-# The critic wants costs in about the unit of the reward, a mean service. That is several times the largest
-# cost of a node, in which the inputs are measured.
+# The inputs measure costs against the tree's most expensive node. The reward's unit is the cost of a mean
+# service, which is roughly this many times as much. So the critic divides the costs by it.
 COST_DIVISOR = 4
 
 

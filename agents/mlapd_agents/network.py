@@ -34,7 +34,7 @@ ROUNDS = 2  # The rounds of messages up and down the tree.
 DOWNWARD_DECAY = 0.5  # The share of a message that is left after it has gone down one edge.
 SCORE_PER_SERVICE = 32  # The score that stands for saving the cost of one mean service.
 
-MIN_WIDTH = 4  # A message is a quarter as wide as a node's state, and needs at least one column.
+MIN_WIDTH = 4  # A message may be only a quarter as wide as a node's state, and needs at least one column.
 MAX_WIDTH = 4096  # A guard against a mistyped width. The shipped models have at most 64.
 
 Array = Any

@@ -76,7 +76,8 @@ class NodePolicy(BasePolicy):
     ) -> torch.Tensor:
         """Return the rest of each row's value, from the root's state and the number of arrivals so far.
 
-        Only the critic sees that number, so that the actor cannot learn the length of an episode.
+        The features cap that number, so that an actor which reads them cannot learn the length of an episode.
+        The critic needs it, and so gets it here.
         """
         # Two measures of the episode's age. Both start at -1, and they level off at 3 and at 0.
         slow_age = arrival_count / (arrival_count + SLOW_AGE_ARRIVALS) * 4 - 1

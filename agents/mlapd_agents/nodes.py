@@ -19,7 +19,7 @@ class Nodes(NamedTuple):
     Attributes:
         row: The row of the node's observation in the batch.
         node: The node's index in its tree.
-        above: The position of its parent. At a root it is -1.
+        above: The position of its parent, named as in a `Forest`. At a root it is -1.
         live: Whether it has an active request at it or below it.
         forced: Whether it has a due request at it or below it, so that every legal service holds it.
     """

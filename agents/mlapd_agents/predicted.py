@@ -8,6 +8,7 @@ from mlapd_agents import loglike
 from mlapd_gym.workloads import PRESETS, with_predictions
 from mlapd_gym.workloads.workload import Mixture
 
+# `with_predictions` defines these two. A value that is listed twice is picked twice as often.
 NOISES = (0, 0, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8, 1)
 JITTERS = (0, 0, 0, 0, 0.1, 0.3)
 

@@ -1,7 +1,8 @@
 """The message-passing network, which scores the nodes from the env's own observation.
 
-It is given no rate, risk or verdict. A node's inputs are its own entries of the observation, the logits of
-those, the log of its cost, and two flags. All that it knows of other nodes comes in learned messages:
+Unlike the network of `network.py`, it is given none of our designed features. A node's inputs are its own
+entries of the observation, the logits of those, the log of its cost, and whether it is live and forced. All
+else that it knows of other nodes comes in learned messages:
 
     state[v] = ReLU(embed(inputs[v]))
 
@@ -33,10 +34,11 @@ from mlapd_gym.simulation import Observation
 
 # Stored models were trained with the values below, so none of them can change.
 ROUNDS = 2
-MESSAGE_SHARE = 3  # A state is this many times as wide as a message.
+MESSAGE_DIVISOR = 3  # A state is this many times as wide as a message.
 
-# The observation's counts and durations, which are encoded as x / (x + 1) in some unit. The logit of that is
-# log(x). The key `rank` is left out, since its scale depends on the padding, and `slack` has the same order.
+# The observation's counts and durations. Each is encoded as x / (x + 1), where x is a count over 8 or a
+# duration over the mean window, so its logit is log(x). The key `rank` is left out, since its scale depends
+# on the padding, and `slack` has the same order.
 ENCODED_KEYS = ("active", "slack", "arrivals", "services", "window", "quiet", "elapsed")
 MAX_LOG = 6.0  # Every log is kept within ± this, so that a zero and a "never" are finite.
 LOG_SCALE = 0.5  # The logs are shrunk to about the size of the other inputs.
@@ -82,7 +84,7 @@ def weight_shapes(width: int) -> dict[str, tuple[int, ...]]:
 
     A layer has a matrix of shape `(inputs, outputs)` under its name, and a bias under `NAME_bias`.
     """
-    message_width = width // MESSAGE_SHARE
+    message_width = width // MESSAGE_DIVISOR
     summary_width = width + message_width
 
     matrices: dict[str, tuple[int, ...]] = {"embed": (INPUT_COUNT, width), "score": (width, 1)}

@@ -88,3 +88,18 @@ def connected_to_root(chosen: np.ndarray, parent: np.ndarray) -> np.ndarray:
         if parent[node] >= 0:
             connected[node] &= connected[parent[node]]
     return connected
+
+
+# `mlapd_gym/simulation/warm_up.py` explains what these two are for.
+
+
+def warm_up_sums() -> None:
+    no_parents = np.empty(0, np.int64)
+    sum_up(np.empty((0, 1)), no_parents, np.empty(0))
+    sum_down(np.empty((0, 1)), no_parents, np.empty(0))
+
+
+def warm_up_choice() -> None:
+    no_parents = np.empty(0, np.int64)
+    best_totals(np.empty(0), no_parents)
+    connected_to_root(np.empty(0, bool), no_parents)

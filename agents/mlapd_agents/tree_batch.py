@@ -34,6 +34,7 @@ class TreeBatch:
         arrays = {key: to_numpy(observation[key]) for key in KEYS if key in observation}
         self._nodes = list_nodes(arrays)
         self._shape = np.atleast_2d(arrays["real"]).shape
+        self._padded_index = self._nodes.row * self._shape[1] + self._nodes.node  # In a flattened batch.
         self.live = torch.as_tensor(self._nodes.live)
         self.forced = torch.as_tensor(self._nodes.forced)
 
@@ -43,20 +44,29 @@ class TreeBatch:
     def gather(self, values: Any) -> torch.Tensor:
         """Return each node's entry of one of the observation's arrays, in single precision.
 
-        An array with one entry for each tree, such as `elapsed`, gives that to all of the tree's nodes.
+        An array with one entry for each tree, such as `elapsed`, gives that to all of the tree's nodes. One
+        with several for each node, such as `coming_arrival`, gives the shape `[nodes, columns]`.
         """
-        by_row = to_numpy(values).reshape(self._shape[0], -1)
-        if by_row.shape[1] not in (1, self._shape[1]):
-            raise InputError(f"gather needs 1 or {self._shape[1]} entries for a tree, not {by_row.shape[1]}")
-        by_node = np.broadcast_to(by_row, self._shape)[self._nodes.row, self._nodes.node]
-        return torch.as_tensor(by_node).float()
+        batch_size, max_nodes = self._shape
+        by_tree = to_numpy(values).reshape(batch_size, -1)
+        entry_count = by_tree.shape[1]
+
+        if entry_count == 1:
+            entries = by_tree.take(self._nodes.row)
+        elif entry_count == max_nodes:
+            entries = by_tree.take(self._padded_index)
+        elif entry_count % max_nodes == 0:
+            entries = by_tree.reshape(batch_size * max_nodes, -1)[self._padded_index]
+        else:
+            raise InputError(f"an array has {entry_count} entries for a tree of {max_nodes} padded nodes")
+        return torch.from_numpy(entries.astype(np.float32, copy=False))
 
     def sum_below(self, values: torch.Tensor) -> torch.Tensor:
         """Return, for each node, the sum of the rows of the nodes at or below it."""
         return self._sweep(TORCH.sum_up, values)
 
     def sum_above(self, values: torch.Tensor) -> torch.Tensor:
-        """Return, for each node, the sum of the rows of the nodes on its path from the root."""
+        """Return, for each node, the sum of the rows of the nodes at or above it."""
         return self._sweep(TORCH.sum_down, values)
 
     def of_parent(self, values: torch.Tensor) -> torch.Tensor:
@@ -79,7 +89,8 @@ class TreeBatch:
     def distribution(self, scores: torch.Tensor) -> Subtrees:
         """Return the distribution over services, given one score for each node.
 
-        It has the methods of `SubtreeDistribution`, and its actions have the shape `[batch, max_nodes]`.
+        It has `sample()`, `mode()`, `log_prob(actions)` and `entropy()`, as a `SubtreeDistribution` does. Its
+        actions have the shape `[batch, max_nodes]`. The scores of the nodes that are not live play no part.
         """
         self._check(scores, dimensions=1)
         live_scores = TORCH.take_rows(scores, np.flatnonzero(self._nodes.live))

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from mlapd_gym.envs.predictions import ENV_ID as PREDICTIONS_ID
 from mlapd_gym.evaluation.suite import SUITES, origin
 from mlapd_gym.policies import SHIPPED_POLICIES
 from mlapd_gym.workloads.presets import DESCRIPTIONS, short_name
@@ -22,8 +23,9 @@ def command() -> None:
     """
     suites = {name: _describe_suite(name) for name in SUITES}
     policies = {name: policy.description for name, policy in SHIPPED_POLICIES.items()}
+    presets = DESCRIPTIONS | {PREDICTIONS_ID: "Mixed, with predictions whose noise each episode picks"}
 
-    _print_section("Presets, each also as MLAPD-NAME-Nodewise-vN", DESCRIPTIONS)
+    _print_section("Presets, each also as MLAPD-NAME-Nodewise-vN", presets)
     _print_section("Suites", suites)
     _print_section("Policies", policies | WRAPPER_DESCRIPTIONS)
     print("A policy may also be a training folder, or module:callable.")

@@ -1,7 +1,8 @@
 """The envs whose observations also show the instance's predictions.
 
-Each is one of the four plain envs, with the same actions, rewards and infos. `simulation/predictions.py` says
-what the whole-event observation gains. The nodewise observation is version 4 of the features.
+There are four: whole-event and nodewise, each single and batched. Each has the actions, rewards and infos of
+its base class. `simulation/predictions.py` says what the whole-event observation gains. The nodewise
+observation is version 4 of the features.
 """
 
 from collections.abc import Iterable
@@ -23,7 +24,10 @@ from mlapd_gym.storage import PathLike
 from mlapd_gym.workloads import with_predictions
 from mlapd_gym.workloads.workload import InstanceSource
 
-# What these envs sample unless they are given a workload or instances. Each episode picks one noise.
+ENV_ID = "MLAPD-Predictions-v0"
+
+# What these envs sample unless they are given a workload or instances. Each episode picks one noise, and at
+# noise 0 the predictions are its true future.
 DEFAULT_WORKLOAD = with_predictions("MLAPD-Mixed-v0", noise=(0, 0.1, 0.25, 0.5, 1))
 
 
@@ -47,7 +51,7 @@ class PredictionEpisodes(Episodes):
         self.observation_space = predictions_space(self.max_nodes)
 
     def _make_compiled_sampler(self) -> None:
-        """Return none, since it would leave the predictions of a row's last instance in place."""
+        """Return None. A compiled sampler would leave the predictions of a row's last instance in place."""
         return None
 
     def _load(self, row: int, instance: Instance) -> None:

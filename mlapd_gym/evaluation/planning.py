@@ -4,7 +4,6 @@ from collections.abc import Collection
 
 from mlapd_gym.evaluation.targets import Target
 from mlapd_gym.evaluation.tasks import REQUESTS_PER_TASK
-from mlapd_gym.features.warm_up import forest_warm_ups
 from mlapd_gym.simulation import Policy
 from mlapd_gym.simulation.holdings import package_of
 from mlapd_gym.simulation.players import BatchPolicy, batch_player
@@ -36,12 +35,11 @@ def warm_ups_for(policies: Collection[Policy], targets: list[Target], jobs: int)
     if not _keeps_workers_busy(targets, jobs):
         return []
 
-    # The long ones come first, so that the workers finish at about the same time.
+    # The long ones come first, so that the workers finish at about the same time. A model's are long.
     layers = _layers(policies)
+    models = [layer for layer in layers if _is_shipped_model(layer)]
     warm_ups: list[WarmUp] = [warm_up_dynamics]
-    if any(_is_shipped_model(layer) for layer in layers):
-        warm_ups += forest_warm_ups()
-    for layer in layers:
+    for layer in models + layers:
         if isinstance(layer, BatchPolicy):
             warm_ups += layer.warm_ups()
     return list(dict.fromkeys(warm_ups))

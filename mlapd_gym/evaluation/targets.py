@@ -7,10 +7,12 @@ when it is asked for it, so a large one is never in memory all at once.
 
 import os
 from collections import Counter
+from collections import ChainMap
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, cast
 
+from mlapd_gym.envs import predictions as prediction_envs
 from mlapd_gym.errors import InputError, unknown_name
 from mlapd_gym.evaluation import suite
 from mlapd_gym.evaluation.notes import list_names, note
@@ -31,6 +33,11 @@ STREAM_PROBE_SEEDS = 3
 FROM_PROGRAM: Source = {"kind": "program", "name": ""}
 
 TargetSpec = PathLike | Instance | InstanceSource | Sequence[Instance]
+
+# The workload that each env samples by default.
+WORKLOADS_BY_ID = ChainMap[str, InstanceSource](
+    {prediction_envs.ENV_ID: prediction_envs.DEFAULT_WORKLOAD}, PRESETS
+)
 
 
 class Case(NamedTuple):
@@ -187,7 +194,7 @@ def _preset_of(name: str) -> InstanceSource | None:
     if env_id == "MLAPD-v0":
         # This is the general env's default workload.
         return PRESETS["MLAPD-Mixed-v0"]
-    return PRESETS.get(env_id)
+    return WORKLOADS_BY_ID.get(env_id)
 
 
 def _preset_or_files(name_or_path: PathLike) -> InstanceSource | dict[str, Instance]:
@@ -205,7 +212,7 @@ def _preset_or_files(name_or_path: PathLike) -> InstanceSource | dict[str, Insta
     if os.path.exists(path) or looks_like_a_path:
         return {path.name: load_instance(path)}
 
-    choices = [*PRESETS, *suite.SUITES, "an instance file", "a folder of them"]
+    choices = [*WORKLOADS_BY_ID, *suite.SUITES, "an instance file", "a folder of them"]
     raise unknown_name("target", str(name_or_path), choices)
 
 
@@ -239,7 +246,7 @@ def _workload_target(
 
 
 def _source_of_workload(workload: InstanceSource) -> Source:
-    for env_id, preset in PRESETS.items():
+    for env_id, preset in WORKLOADS_BY_ID.items():
         if workload is preset:
             return {"kind": "shipped", "name": env_id}
     return FROM_PROGRAM

@@ -103,8 +103,9 @@ PACE_COLUMNS = {
 # The *plan* is a nearly optimal schedule for the active requests and the coming predictions. `plan.py`
 # makes it, and defines an offer and a margin. A *hit* is an arrival that a prediction foretold almost
 # exactly, and a *near hit* is one that it foretold at least roughly. The *trust* is `near_hit_share`.
+# Slack is meant as at the top of this file. `predicted.py` has the small offsets that keep each ratio finite.
 PREDICTION_COLUMNS = {
-    # What the plan would do now.
+    # What the plan would do now. For a node on a due path, the three `plan_` ratios are 1.
     "planned": "The plan sends the node now",
     "plan_offer": "What its own active requests offer to be served now, over its cost",
     "plan_subtree": "What those and its best subtree bring, over its cost",
@@ -115,16 +116,16 @@ PREDICTION_COLUMNS = {
     # The coming predictions.
     "own_next_arrival": "The time to its own next predicted arrival, over that to its own earliest deadline",
     "next_arrival": "The time to the next predicted arrival at or below it, over its slack",
-    "next_deadline": "The same for the next predicted deadline",
-    "parent_next_deadline": "The same at or below its parent",
-    "root_next_deadline": "The same in the whole tree",
-    "arrival_to_service": "The time to that next arrival, over the time to its parent's next deadline",
+    "next_deadline": "The time to the next predicted deadline at or below it, over its slack",
+    "parent_next_deadline": "The time to that at or below its parent, over the node's slack",
+    "root_next_deadline": "The time to that in the whole tree, over the node's slack",
+    "arrival_to_service": "Its next predicted arrival, over its parent's next deadline, active or predicted",
     # How right the predictions have been. These are the same for every node.
     "hit_odds": "The hits over the other arrivals",
     "near_hit_odds": "The near hits over the other arrivals",
     "near_hit_share": "The near hits over all arrivals",
     "predicted": "The arrivals that were predicted until now, over those that came",
-    "coming": "The coming predictions, up to 30",
+    "coming": "The coming predictions, up to 30, over 30",
 }
 
 # The number of columns in each version.

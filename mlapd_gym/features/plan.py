@@ -6,13 +6,19 @@ too slow to train with, so the answer comes from max-sum message passing, also k
 A **job** is something that the plan must serve: an active node, or a prediction. A **slot** is a time at
 which it may send a service, and slot 0 is now. Slots and jobs take turns:
 
-1. Each slot values its subtrees. A node is worth what its jobs **offer** to that slot, less its cost. From
-   this comes each job's **price** in that slot: what the slot would lose by serving the job for nothing.
-2. Each job offers to each slot in its window the lowest of its prices in the other slots, since that is what
-   it would otherwise have to pay.
+1. Each slot values its subtrees. A node is worth what its jobs **offer** to that slot, less its cost. A
+   node's **margin** is how much more the slot's best service is worth with it than without it.
+2. A job's **charge** in a slot is its offer minus its node's margin: the least that it must offer to be
+   served there. That is zero or less if the slot goes to its node anyway. Each job now offers to each slot in
+   its window the lowest of its charges in the other slots, since that is what it would otherwise have to pay.
 
-After the last round, the slots' best subtrees are usually an optimal schedule. The work is bounded, and it
-takes only sums, products and comparisons, so every processor finds the same plan.
+Say that a leaf costs 3, and that its request can be served now or by one later service, which goes to the
+leaf's parent anyway. The later charge is 3, so the request offers 3 now. If a prediction already takes that
+service to the leaf, the later charge is 0, and the request offers nothing now.
+
+After the last round, the slots' best subtrees are usually an optimal schedule for the jobs. Those are only
+the first predictions, so the plan does not see far. Its work is bounded, and it takes only sums, products and
+comparisons, so every processor finds the same plan.
 """
 
 from typing import NamedTuple
@@ -23,11 +29,11 @@ from mlapd_gym.jit import lean_helper, lean_kernel
 from mlapd_gym.simulation.decoding import Decoded
 
 # A released version of the features depends on these, so none of them can change.
-MAX_PREDICTIONS = 72  # The plan takes those that arrive first.
+MAX_PREDICTIONS = 72  # The first to arrive. On Mixed, half as many plan clearly worse, and more gain little.
 ROUNDS = 30
 DAMPING = 0.7  # The share of its last offer that a job keeps in each round. Without it, offers oscillate.
 
-# The times come from single precision. Each arrival is moved forward by this share of its distance from now,
+# The times come from single precision. Each arrival is made earlier by this share of its distance from now,
 # so that rounding does not put it after a deadline that it equals.
 TIME_TOLERANCE = 1e-5
 
@@ -196,7 +202,7 @@ def _choose_slots(jobs: np.ndarray, active_count: int, slot_times: np.ndarray) -
 
 @lean_helper
 def _make_first_offers(jobs: np.ndarray, parent: np.ndarray, cost: np.ndarray, offers: np.ndarray) -> None:
-    """Start every offer at zero, except that a job with only one slot offers more than its path costs."""
+    """Start every offer at zero. A job with only one slot offers twice its path's cost, to be served."""
     for index, job in enumerate(jobs):
         offers[index, job.first_slot : job.end_slot] = 0.0
         if job.end_slot - job.first_slot == 1:
@@ -232,7 +238,8 @@ def _value_slots(
         for slot in range(slot_count):
             worth[above, slot] += max(worth[node, slot], 0.0)
 
-    # From the root down, a node must also make up for any loss on its parent without it.
+    # From the root down, a node's margin is its worth, if its parent is worth sending without it. If not, the
+    # node must also make up for its parent's shortfall.
     root = order[0]
     for slot in range(slot_count):
         margin[root, slot] = worth[root, slot]
@@ -245,7 +252,7 @@ def _value_slots(
 
 @lean_helper
 def _update_offers(jobs: np.ndarray, space: Workspace) -> None:
-    """Move each job's offer to each slot toward the lowest of its prices in the other slots."""
+    """Move each job's offer to each slot toward the lowest of its charges in the other slots."""
     for index, job in enumerate(jobs):
         if job.end_slot - job.first_slot == 1:
             continue
@@ -255,11 +262,11 @@ def _update_offers(jobs: np.ndarray, space: Workspace) -> None:
         lowest = np.inf
         second_lowest = np.inf
         for slot in range(len(offers)):
-            price = offers[slot] - margins[slot]
-            second_lowest = min(second_lowest, max(lowest, price))
-            lowest = min(lowest, price)
+            charge = offers[slot] - margins[slot]
+            second_lowest = min(second_lowest, max(lowest, charge))
+            lowest = min(lowest, charge)
 
         for slot in range(len(offers)):
-            price = offers[slot] - margins[slot]
-            lowest_elsewhere = second_lowest if price == lowest else lowest
+            charge = offers[slot] - margins[slot]
+            lowest_elsewhere = second_lowest if charge == lowest else lowest
             offers[slot] = DAMPING * offers[slot] + (1 - DAMPING) * max(lowest_elsewhere, 0.0)

@@ -1,4 +1,7 @@
-"""The features that come from predictions, which `columns.PREDICTION_COLUMNS` describes."""
+"""The features that come from predictions, which `columns.PREDICTION_COLUMNS` describes.
+
+As for the other features, a **ratio** here is a positive number of which `forest` takes half the log.
+"""
 
 from typing import NamedTuple
 
@@ -13,7 +16,7 @@ from mlapd_gym.simulation.observation import Observation, counts, durations
 from mlapd_gym.simulation.predictions import COMING_COUNT, COMING_KEYS, PREDICTION_KEYS, shows_predictions
 
 # A released version of the features depends on these, so none of them can change.
-YES = 9.0  # The ratio of a flag, as in the other columns.
+YES = 9.0  # The ratio of a flag, as in the other columns. Half its log is about 1.
 NO = 1.0
 GAIN_OFFSET = 0.1  # This share of a node's cost is added to what it gains, so that a gain of 0 has a log.
 TIME_OFFSET = 1e-3  # This is added to both times of a ratio. It is in mean windows, as they are.
@@ -29,7 +32,8 @@ class Outlook(NamedTuple):
     """The prediction keys, as a batch."""
     times: Times
     least_times: np.ndarray
-    """By row and node: the least slack that is not due, coming arrival and coming deadline at or below it."""
+    """By row and node, three times at or below the node: the earliest deadline of an active node that is not
+    due, the next predicted arrival, and the next predicted deadline."""
     plans: np.ndarray
 
 
@@ -89,14 +93,19 @@ def _take_least_below(decoded: Decoded, values: np.ndarray) -> None:
 
 
 def ratios_of(outlook: Outlook, live: np.ndarray) -> np.ndarray:
-    """Return the ratios of `PREDICTION_COLUMNS`, with a row for each of the `sums.NODE_SUMS` in `live`."""
-    ratios = _record_ratios(outlook.observation, live["row"])
+    """Return the ratios of `PREDICTION_COLUMNS`, with a row for each live node.
+
+    Args:
+        outlook: What `read_predictions` returned.
+        live: A `sums.NODE_SUMS` record for each live node.
+    """
+    ratios = _accuracy_ratios(outlook.observation, live["row"])
     ratios |= _plan_ratios(outlook.plans, live, trust=ratios["near_hit_share"])
     ratios |= _time_ratios(outlook, live)
     return np.column_stack([ratios[name] for name in PREDICTION_COLUMNS])
 
 
-def _record_ratios(batch: Observation, row: np.ndarray) -> dict[str, np.ndarray]:
+def _accuracy_ratios(batch: Observation, row: np.ndarray) -> dict[str, np.ndarray]:
     """Return the ratios that tell how right the predictions have been, over the whole tree."""
     arrivals = counts(batch["arrivals"]).sum(axis=1)[row]
     predicted = counts(batch["predicted"]).sum(axis=1)[row]
@@ -104,6 +113,7 @@ def _record_ratios(batch: Observation, row: np.ndarray) -> dict[str, np.ndarray]
     near_hits = counts(batch["near_hits"]).sum(axis=1)[row]
     coming_count = np.count_nonzero(batch["coming_arrival"] < 1, axis=1)[row]
 
+    # One is added to each side, so that the first few arrivals do not settle the matter.
     return {
         "hit_odds": (hits + 1) / (np.maximum(arrivals - hits, 0) + 1),
         "near_hit_odds": (near_hits + 1) / (np.maximum(arrivals - near_hits, 0) + 1),
@@ -127,6 +137,7 @@ def _plan_ratios(plans: np.ndarray, live: np.ndarray, trust: np.ndarray) -> dict
     margin = np.where(unforced, margin, 1)
     is_planned = plan["margin"] > 0
 
+    # A power of the trust scales the log. So the last three features fade to 0 as the trust does.
     return {
         "planned": np.where(is_planned, YES, NO),
         "plan_offer": offer,

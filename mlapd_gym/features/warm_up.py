@@ -9,7 +9,7 @@ from mlapd_gym.simulation.warm_up import WarmUp, warm_up_decoding, warm_up_pace,
 
 
 def forest_warm_ups() -> list[WarmUp]:
-    """Return the warm-ups for the newest version of the features, which uses every kernel."""
+    """Return the warm-ups for version 3 of the features, which also uses the earlier versions' kernels."""
     return [warm_up_pace, _warm_up_sums, _warm_up_ratios, warm_up_decoding, warm_up_typical_windows]
 
 

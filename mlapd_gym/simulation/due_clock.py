@@ -13,7 +13,7 @@ NEEDS_ARRIVALS = (
     "call on_arrival(request) for each request in env.unwrapped.new_arrivals()"
 )
 
-# The observation's counts are decoded exactly up to this one.
+# The observation's counts are in single precision, and are decoded exactly up to this one.
 MAX_EXACT_COUNT = 10_000
 
 
@@ -61,7 +61,7 @@ class DueClock:
         self._add_new_requests()
         self._drop_served_requests(observation, old_counts)
 
-        # At a due event, the clock stands at the earliest deadline. After the last one, it stays where it is.
+        # At a due event, the clock stands at the earliest deadline. With no active node, it stays put.
         self.now = min(self.deadlines.values(), default=self.now)
 
     def _count_arrivals(self, observation: Observation) -> None:
@@ -96,6 +96,7 @@ class DueClock:
                 served_count = len(deadlines) - active_counts[node]
             elif observation["services"][node] != self._service_counts[node]:
                 # The count is too large to be exact, but the node has been served since the last update.
+                # This misses a service only if the node has also had more than that many services.
                 served_count = old_counts.get(node, 0)
             else:
                 served_count = 0

@@ -1,16 +1,21 @@
 """What an observation shows of an instance's predictions.
 
-It has five more keys, which are encoded as those in `observation.py`:
+A prediction is a guessed request: a node, an arrival and a deadline. All are known from the start, and one is
+*coming* until its arrival time. An observation that shows them has five more keys, which are encoded as
+those in `observation.py`:
 
 | Key | For each node |
 |---|---|
-| `coming_arrival`, `coming_deadline` | The time until those of its next `COMING_COUNT` predictions |
+| `coming_arrival` | The time until the arrival of each of its next `COMING_COUNT` predictions |
+| `coming_deadline` | The time until the deadline of each of those |
 | `predicted` | How many of its predictions should have arrived by now |
 | `hits` | How many of its arrivals a prediction foretold almost exactly |
 | `near_hits` | How many a prediction foretold roughly, the hits included |
 
 The first two are flat arrays, in which each node has `COMING_COUNT` entries in a row, in order of arrival. An
-entry without a prediction is 1, which stands for "never". No value depends on a later arrival.
+entry without a prediction is 1, which stands for "never".
+
+Nothing here reads a request before it has arrived. But good predictions do tell the future, as they should.
 """
 
 from collections.abc import Container
@@ -30,10 +35,11 @@ COUNT_KEYS = ("predicted", "hits", "near_hits")
 PREDICTION_KEYS = (*COMING_KEYS, *COUNT_KEYS)
 
 # A prediction foretells a request at its node if both their arrivals and their deadlines differ by at most
-# this share of the request's window.
+# this share of the request's window. One prediction may foretell several requests.
 HIT_TOLERANCE = 0.01
 NEAR_HIT_TOLERANCE = 0.5
 # A request is compared with this many of its node's predictions before its arrival, and as many from then on.
+# That bounds the work at a very busy node.
 COMPARED_COUNT = 16
 
 # Any longer duration is shown as this many mean windows. Its encoding is the last float32 that is below 1.
@@ -55,7 +61,7 @@ def shows_predictions(observation: Container[str]) -> bool:
     return all(key in observation for key in PREDICTION_KEYS)
 
 
-class Ledgers(NamedTuple):
+class LedgerArrays(NamedTuple):
     """The arrays of a `PredictionLedger`. Each has one row for each episode."""
 
     table: np.ndarray
@@ -75,7 +81,7 @@ class PredictionLedger:
     """
 
     def __init__(self, rows: int, max_nodes: int):
-        self._arrays = Ledgers(
+        self._arrays = LedgerArrays(
             table=np.zeros((rows, 1), REQUEST_DTYPE),
             first=np.zeros((rows, max_nodes + 1), np.int64),
             hits=np.zeros((rows, max_nodes), np.int64),
@@ -137,12 +143,12 @@ class PredictionLedger:
 
 @lean_kernel
 def _count_hits(
-    ledgers: Ledgers, rows: np.ndarray, requests: np.ndarray, starts: np.ndarray, stops: np.ndarray
+    ledger: LedgerArrays, rows: np.ndarray, requests: np.ndarray, starts: np.ndarray, stops: np.ndarray
 ) -> None:
     for index, row in enumerate(rows):
         for request in requests[row, starts[index] : stops[index]]:
             node = request.node
-            predictions = ledgers.table[row, ledgers.first[row, node] : ledgers.first[row, node + 1]]
+            predictions = ledger.table[row, ledger.first[row, node] : ledger.first[row, node + 1]]
             just_before = np.nextafter(request.arrival, -np.inf)
             middle = _count_arrived(predictions, just_before)
 
@@ -155,13 +161,13 @@ def _count_hits(
 
             window = request.deadline - request.arrival
             if least_error < np.inf:
-                ledgers.hits[row, node] += least_error <= HIT_TOLERANCE * window
-                ledgers.near_hits[row, node] += least_error <= NEAR_HIT_TOLERANCE * window
+                ledger.hits[row, node] += least_error <= HIT_TOLERANCE * window
+                ledger.near_hits[row, node] += least_error <= NEAR_HIT_TOLERANCE * window
 
 
 @lean_kernel
 def _encode(
-    ledgers: Ledgers,
+    ledger: LedgerArrays,
     rows: np.ndarray,
     now: np.ndarray,
     time_units: np.ndarray,
@@ -170,8 +176,8 @@ def _encode(
 ) -> None:
     """Fill in `coming` and `counts`, whose first axes follow `COMING_KEYS` and `COUNT_KEYS`."""
     for index, row in enumerate(rows):
-        for node in range(ledgers.hits.shape[1]):
-            predictions = ledgers.table[row, ledgers.first[row, node] : ledgers.first[row, node + 1]]
+        for node in range(ledger.hits.shape[1]):
+            predictions = ledger.table[row, ledger.first[row, node] : ledger.first[row, node + 1]]
             past_count = _count_arrived(predictions, now[index])
 
             slot = node * COMING_COUNT
@@ -181,8 +187,8 @@ def _encode(
                 slot += 1
 
             counts[0, index, node] = _encode_count(past_count)
-            counts[1, index, node] = _encode_count(ledgers.hits[row, node])
-            counts[2, index, node] = _encode_count(ledgers.near_hits[row, node])
+            counts[1, index, node] = _encode_count(ledger.hits[row, node])
+            counts[2, index, node] = _encode_count(ledger.near_hits[row, node])
 
 
 @lean_helper

@@ -4,12 +4,13 @@ import pytest
 from gymnasium.vector import AutoresetMode
 
 from mlapd_agents import ShowPredictions
-from mlapd_baselines import Noadd
+from mlapd_baselines import Noadd, Replan
 from mlapd_gym import Dispatcher, GymAgent, InputError, Instance, Tree, run
+from mlapd_gym.evaluation import load_results
 from mlapd_gym.simulation import counts, durations
 from mlapd_gym.simulation.predictions import COMING_COUNT, PREDICTION_KEYS
 from mlapd_gym.workloads import PRESETS, with_predictions
-from mlapd_gym.wrappers import Nodewise
+from mlapd_gym.wrappers import Nodewise, RecentRequests, vector
 from support import Coin, awkward, pair, play, same, step_alike
 
 WHOLE = "MLAPD-Predictions-v0"
@@ -162,3 +163,26 @@ def test_an_agent_is_scored_through_the_nodewise_env():
 def test_the_features_of_predictions_are_refused_where_none_are_shown():
     with pytest.raises(InputError, match="MLAPD-Predictions-v0"):
         gym.make("MLAPD-Mixed-Nodewise-v0", features=4).reset()
+
+
+def test_the_envs_id_is_a_target_whose_results_verify(mlapd):
+    status, _, _ = mlapd("compare", NODEWISE, "--episodes=3", "--policy=replan", "--jobs=1", "--out=results")
+    assert status == 0
+    assert mlapd("verify", "results")[0] == 0
+
+    env = gym.make(WHOLE).unwrapped
+    env.reset(seed=2)
+    schedule = load_results("results").schedule(NODEWISE, "seed-2", "replan")
+    assert schedule == run(Replan(), env.instance).schedule
+
+
+@pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP])
+def test_recent_requests_keeps_the_predictions_in_the_single_and_the_batched_env(mode):
+    options = {"instances": [awkward_with_predictions(seed) for seed in range(4)], "opt": "off"}
+    native = vector.RecentRequests(gym.make_vec(WHOLE, 2, autoreset_mode=mode, **options))
+    singles = gym.make_vec(
+        WHOLE, 2, "sync", vector_kwargs={"autoreset_mode": mode}, wrappers=[RecentRequests], **options
+    )
+    assert {"requests", *PREDICTION_KEYS} <= set(native.single_observation_space)
+    terminated_count, _ = step_alike(native, singles, 40)
+    assert terminated_count > 2
