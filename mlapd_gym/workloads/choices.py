@@ -15,13 +15,19 @@ Value = TypeVar("Value")
 
 
 def checked_choices(what: str, choices: Choices, *, or_zero: bool = False) -> list[float]:
-    """Return one or several positive numbers as a list."""
+    """Return one or several finite numbers as a list. Each must be above 0, or with `or_zero` at least 0.
+
+    Raises:
+        InputError: One is not, or the list is empty. The message calls the setting `what`.
+    """
     # This covers NumPy's arrays and scalars, and others that convert to them, such as a pandas column.
     if hasattr(choices, "__array__"):
         choices = np.asarray(choices).tolist()
 
     if isinstance(choices, Sequence) and not isinstance(choices, str) and len(choices) > 0:
         return [check_positive(what, value, or_zero=or_zero) for value in choices]
+
+    # What is left must be a single number. An empty list is refused here, since it is not one.
     return [check_positive(what, choices, or_zero=or_zero)]
 
 

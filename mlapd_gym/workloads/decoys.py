@@ -2,7 +2,13 @@
 
 False predictions are taken from a decoy. It must look like any other episode of the workload, and hold
 nothing of the given episode's requests. It may depend on the tree, which a policy knows from the start.
+
+A workload may have only a few instances, even if it is no list. So a decoy is sampled again for as long as it
+has the episode's own requests, at the same times or all moved by one amount.
 """
+
+from collections.abc import Callable
+from itertools import combinations
 
 import numpy as np
 
@@ -15,6 +21,12 @@ from mlapd_gym.workloads.workload import DECOY_STREAM, InstanceSource, Mixture, 
 
 # A workload is taken to have only one list of requests if this many random seeds all give the same.
 PROBE_SEEDS = 16
+
+# The search for a decoy gives up after this many samples, or for a list this many for each of its instances.
+MAX_TRIES = 1000
+
+# Moving a time rounds it. Times count as equal within this share of the largest, which is a few last bits.
+TIME_ROUNDING = 2.0**-49
 
 
 def sample_decoy(workload: InstanceSource, episode: Instance, rng: Rng) -> np.ndarray:
@@ -34,7 +46,8 @@ def sample_decoy(workload: InstanceSource, episode: Instance, rng: Rng) -> np.nd
     if isinstance(workload, Replay):
         return _decoy_from_list(workload, episode, rng)
 
-    return _move_to_tree(_sample_with_random_seed(workload, rng), episode.tree, rng)
+    other = _sample_another(lambda: _sample_with_random_seed(workload, rng), episode, MAX_TRIES)
+    return _move_to_tree(other, episode.tree, rng)
 
 
 def check_has_decoys(workload: InstanceSource, is_disturbed: bool = False) -> None:
@@ -44,15 +57,17 @@ def check_has_decoys(workload: InstanceSource, is_disturbed: bool = False) -> No
             check_has_decoys(source, is_disturbed)
     elif type(workload) is Disturbed:
         check_has_decoys(workload.source, is_disturbed=True)
-    elif isinstance(workload, Replay) and is_disturbed:
+    elif is_disturbed and _repeats_episodes(workload):
         raise InputError(
-            "false predictions must come from another instance, which cannot be told once a list's clock is "
-            "disturbed; make a list of the disturbed instances, one for each original, and use that"
+            "false predictions must come from another instance, which cannot be told once the clock of a "
+            "list, or of a workload with few instances, is disturbed; make a list of the disturbed "
+            "instances, one for each original, and use that"
         )
     elif not _has_several_episodes(workload):
         raise InputError(
             "false predictions must come from another episode, but this workload always has the same "
-            "requests; use noise=0, or a workload or a list with different instances"
+            "requests, apart from when they start; use noise=0, or a workload or a list with different "
+            "instances"
         )
 
 
@@ -65,6 +80,28 @@ def _has_several_episodes(workload: InstanceSource) -> bool:
     first = _sample_with_random_seed(workload, rng)
     others = (_sample_with_random_seed(workload, rng) for _ in range(PROBE_SEEDS - 1))
     return any(not _have_same_requests(first, other) for other in others)
+
+
+def _repeats_episodes(workload: InstanceSource) -> bool:
+    """Return whether a workload is a list, or has so few instances that random seeds give one twice."""
+    if isinstance(workload, Replay):
+        return True
+
+    rng = generator(0, 0, DECOY_STREAM)
+    probes = [_sample_with_random_seed(workload, rng) for _ in range(PROBE_SEEDS)]
+    return any(_have_same_requests(first, second) for first, second in combinations(probes, 2))
+
+
+def _sample_another(sample: Callable[[], Instance], episode: Instance, tries: int) -> Instance:
+    """Return the first result of `sample` that does not have the episode's requests."""
+    for _ in range(tries):
+        other = sample()
+        if not _have_same_requests(other, episode):
+            return other
+    raise InputError(
+        f"false predictions must come from another episode, but {tries:,} samples of this workload all had "
+        "the episode's own requests; use noise=0, or a workload that varies more"
+    )
 
 
 def _sample_with_random_seed(workload: InstanceSource, rng: Rng) -> Instance:
@@ -80,9 +117,8 @@ def _sample_with_random_seed(workload: InstanceSource, rng: Rng) -> Instance:
 
 def _decoy_from_list(replay: Replay, episode: Instance, rng: Rng) -> np.ndarray:
     """Return the requests of a random instance of the list, other than the episode's own."""
-    other = choose(rng, replay.instances)
-    while _have_same_requests(other, episode):
-        other = choose(rng, replay.instances)
+    tries = MAX_TRIES * len(replay.instances)
+    other = _sample_another(lambda: choose(rng, replay.instances), episode, tries)
     requests = _move_to_tree(other, episode.tree, rng)
 
     # Another week of a log would be known by its dates, so it is moved to start when the episode does. That
@@ -95,7 +131,19 @@ def _decoy_from_list(replay: Replay, episode: Instance, rng: Rng) -> np.ndarray:
 
 
 def _have_same_requests(first: Instance, second: Instance) -> bool:
-    return np.array_equal(first.by_arrival(), second.by_arrival())
+    """Return whether two instances have the same requests, once they are moved to start at the same time."""
+    if len(first.table) != len(second.table):
+        return False
+    first_table = first.by_arrival()
+    second_table = second.by_arrival()
+    if not np.array_equal(first_table["node"], second_table["node"]):
+        return False
+
+    first_times = np.concatenate([first_table["arrival"], first_table["deadline"]])
+    second_times = np.concatenate([second_table["arrival"], second_table["deadline"]])
+    shifts = second_times - first_times
+    largest_time = max(np.abs(first_times).max(), np.abs(second_times).max())
+    return bool(np.ptp(shifts) <= TIME_ROUNDING * largest_time)
 
 
 def _move_to_tree(instance: Instance, tree: Tree, rng: Rng) -> np.ndarray:

@@ -15,10 +15,11 @@ from mlapd_gym.workloads.choices import Choices, checked_choices, choose
 from mlapd_gym.workloads.decoys import check_has_decoys, sample_decoy
 from mlapd_gym.workloads.parts import MAX_SEED, Rng, generator, uniform
 from mlapd_gym.workloads.presets import PRESETS
-from mlapd_gym.workloads.workload import ENV_STREAM, InstanceSource
+from mlapd_gym.workloads.workload import ENV_STREAM, InstanceSource, Mixture
 
-# The random numbers for an episode's predictions come from the stream that is this far past the episode's
-# own. So they depend on its seed, its number and its stream alone, and no episode is sampled from them.
+# An episode's predictions use two streams of random numbers, from which no episode is sampled. The one that
+# is this far past the episode's own gives the noise, the jitter, the false predictions and the shifts. The
+# one that is twice as far picks the true predictions.
 STREAM_OFFSET = 2**32
 
 # Normal samples are rounded to multiples of this, which hides the last bits of the machine's maths library.
@@ -44,14 +45,15 @@ class Predicted:
         jitter = choose(rng, self.jitters)
         instance = self.source.sample(seed, episode, stream)
 
-        # The false ones come first, so that their random numbers do not depend on the count of true ones.
+        # At noise 1 nothing may depend on the number of true requests, or the predictions would give it away.
+        # So `rng` takes numbers only for the decoy and for the predictions, and never one for each request.
         requests = instance.by_arrival()
         false_ones = requests[:0]
         if noise > 0:
             decoy = sample_decoy(self.source, instance, rng)
             false_ones = decoy[uniform(rng, len(decoy)) < noise]
 
-        # For the same reason, the true ones use a generator of their own.
+        # Picking the true ones does take a number for each request, and so has a generator of its own.
         true_rng = generator(seed, episode, own_stream + STREAM_OFFSET)
         true_ones = requests[uniform(true_rng, len(requests)) >= noise]
 
@@ -68,6 +70,14 @@ def with_predictions(workload: InstanceSource | str, noise: Choices, jitter: Cho
 
     At noise 0 and jitter 0 the predictions are the episode's requests. At noise 1 they are those of an
     independent episode, and so show what the workload is like but say nothing about this one.
+
+    That has two exceptions for a list of instances. The predictions come from another instance of the list,
+    and so tell which instance the episode is not, as they do for any workload with few instances. And if the
+    instances do not all overlap in time, the predictions start at the episode's first arrival.
+
+    The independent episode samples the workload's hidden parameters afresh, such as which nodes are express.
+    So at a noise between 0 and 1, a policy may learn to tell false predictions by their windows. That is the
+    price of independence: with the episode's own parameters, they would give those away at noise 1.
 
     Args:
         workload: A workload, or the env ID of a preset.
@@ -92,7 +102,7 @@ def with_predictions(workload: InstanceSource | str, noise: Choices, jitter: Cho
         raise InputError(f"noise is a chance, and must be at most 1, not {max(noises)}")
 
     # New predictions replace the old ones, so only the requests beneath them count.
-    workload = without_predictions(workload)
+    workload = _without_any_predictions(workload)
     if max(noises) > 0:
         check_has_decoys(workload)
     return Predicted(workload, tuple(noises), tuple(jitters), workload.max_nodes)
@@ -102,6 +112,16 @@ def without_predictions(workload: InstanceSource) -> InstanceSource:
     """Return the workload that was passed to `with_predictions`. Any other is returned as it is."""
     if isinstance(workload, Predicted):
         return workload.source
+    return workload
+
+
+def _without_any_predictions(workload: InstanceSource) -> InstanceSource:
+    """Return a workload with the same requests, in which `with_predictions` is undone inside mixtures too."""
+    workload = without_predictions(workload)
+    if type(workload) is Mixture:
+        sources = tuple(_without_any_predictions(source) for source in workload.sources)
+        if sources != workload.sources:
+            return Mixture(sources)
     return workload
 
 

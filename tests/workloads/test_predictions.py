@@ -7,10 +7,20 @@ import pytest
 
 from mlapd_gym import InputError, Instance, Tree
 from mlapd_gym.workloads import PRESETS, Mixture, against_laziness, with_pace, with_predictions
-from mlapd_gym.workloads.workload import DECOY_STREAM, Replay
+from mlapd_gym.workloads.workload import DECOY_STREAM, Generated, Replay
 
 MIXED = PRESETS["MLAPD-Mixed-v0"]
 STAR = Tree([-1, 0, 0], [5, 1, 1])
+
+
+THREE = [MIXED.sample(seed) for seed in range(3)]
+PICKS_FROM_THREE = Generated(lambda rng: THREE[rng.integers(3)], MIXED.max_nodes)
+
+
+def later(instance, delay):
+    return Instance(
+        instance.tree, [(node, start + delay, end + delay) for node, start, end in instance.requests]
+    )
 
 
 class Swapped:
@@ -117,6 +127,36 @@ def test_a_list_takes_its_false_predictions_from_another_instance_at_the_episode
         assert workload.sample(2, episode).predictions == ((1, 100, 102), (1, 103, 104))
 
 
+@pytest.mark.parametrize("source", [Mixture([with_predictions(Replay(THREE), 0.1)]), PICKS_FROM_THREE])
+def test_a_wrapper_around_a_list_never_takes_the_episode_as_its_decoy(source):
+    workload = with_predictions(source, 1)
+    for episode in range(30):
+        instance = workload.sample(0, episode)
+        assert instance.without_predictions() == source.sample(0, episode).without_predictions()
+        assert not set(instance.predictions) & set(instance.requests)
+
+
+def test_a_list_with_predictions_in_a_mixture_still_moves_its_decoy_to_the_episodes_time():
+    weeks = Replay([Instance(STAR, [(1, 0, 2)]), Instance(STAR, [(2, 100, 105)])])
+    workload = with_predictions(Mixture([with_predictions(weeks, 0.1)]), 1)
+    assert workload.sample(0).predictions == ((2, 0, 5),)
+
+
+def test_a_copy_at_another_time_is_no_decoy_even_if_its_times_were_rounded():
+    first = Instance(STAR, [(1, 0.1, 0.7), (1, 0.3, 4.1)])
+    workload = with_predictions(Replay([first, later(first, 1000), Instance(STAR, [(2, 0, 1)])]), 1)
+    for episode in range(0, 60, 3):
+        assert workload.sample(0, episode).prediction_table["node"].tolist() == [2]
+
+
+def test_the_search_for_a_decoy_ends_with_an_error():
+    instances = [Instance(STAR, [(1, 0, 1)]), Instance(STAR, [(2, 0, 1)])]
+    workload = with_predictions(Generated(lambda rng: instances[rng.integers(len(instances))], 3), 1)
+    instances.pop()
+    with pytest.raises(InputError, match="all had the episode's own requests"):
+        workload.sample(0)
+
+
 @pytest.mark.parametrize(
     "workload",
     [
@@ -124,6 +164,9 @@ def test_a_list_takes_its_false_predictions_from_another_instance_at_the_episode
         against_laziness(leaves=8, root_cost=100, rounds=2),
         Mixture([MIXED, Replay([MIXED.sample(0)])]),
         with_pace(Replay([MIXED.sample(0), MIXED.sample(1)])),
+        with_pace(PICKS_FROM_THREE),
+        Replay([THREE[0], later(THREE[0], 1000)]),
+        Replay([THREE[0], later(THREE[0], 1e9 + 0.1)]),
     ],
 )
 def test_noise_is_refused_without_an_independent_episode(workload):
