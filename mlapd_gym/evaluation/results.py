@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from mlapd_gym.errors import InputError, unknown_name
-from mlapd_gym.evaluation.blocks import RequestDigests, predicted_requests
+from mlapd_gym.evaluation.blocks import DigestByIndex, digests_to_group
 from mlapd_gym.evaluation.by_suite import split_by_suite, suite_rows
 from mlapd_gym.evaluation.overview import Overview, build_overview
 from mlapd_gym.evaluation.records import EpisodeRow, Failure, FutureCheck, Manifest, TaskResult
@@ -214,19 +214,19 @@ class Comparison:
             if not all(episodes_by_seed):
                 return None
             episodes.append(episodes_by_seed)
-            digests.append(self._predicted_requests.get(target, {}))
+            digests.append(self._digests_to_group.get(target, {}))
         return Entry(episodes, digests)
 
     @cached_property
-    def _predicted_requests(self) -> dict[str, RequestDigests]:
+    def _digests_to_group(self) -> dict[str, DigestByIndex]:
         # The comparison on one suite keeps the results of all the targets.
         own_results = [result for result in self._results if result["target"] in self.manifest["targets"]]
-        return predicted_requests(own_results)
+        return digests_to_group(own_results)
 
     @property
     def repeats_requests(self) -> bool:
         """Whether some instances differ only in their predictions."""
-        digests = [digest for by_index in self._predicted_requests.values() for digest in by_index.values()]
+        digests = [digest for by_index in self._digests_to_group.values() for digest in by_index.values()]
         return len(set(digests)) < len(digests)
 
     def entries(self, targets: Collection[str] | None = None) -> dict[str, Entry]:

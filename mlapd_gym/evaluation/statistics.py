@@ -10,10 +10,12 @@ happened to go. Their margins add in squares. Over K targets the interval is
     mean ± √(Σₖ (mₖ / K)² + m²_seeds),
 
 where mₖ is the margin of target k's episodes, and m_seeds that of the training seeds' overall means. On
-normal data it covers at least 95%, however few the values and however unequal their variances.
+independent normal values it covers at least 95%, however few they are and however the targets' variances
+differ.
 
 Episodes that are not independent of each other form a **block**, as `blocks.py` says. A block counts as one
-observation, also where its episodes belong to several targets.
+observation, also where its episodes belong to several targets. If one target's blocks differ in size, the 95%
+is only approximate. `docs/statistics.md` has the measured coverage.
 """
 
 import math
@@ -71,9 +73,10 @@ def mean_of_means(
 ) -> Estimate:
     """Return the mean of the targets' means, in which each target counts the same.
 
-    A single block has no spread from which to estimate its target's noise. If every target has one, they
-    are taken as one sample, as for a list of instance files. If only some have one, there is no interval,
-    since one that left out their noise would be too narrow.
+    A single block has no spread from which to estimate its target's noise. If every target is a single block,
+    the targets' means are taken as one sample, as for a list of instance files. The interval is then about a
+    population of targets like these, and not about more episodes of the same ones. If only some targets are
+    a single block, there is no interval, since one that left out their noise would be too narrow.
 
     Args:
         targets: For each target, one value for each episode.
@@ -102,9 +105,11 @@ def seed_margins(seed_means: Iterable[Values]) -> list[float]:
 
 
 def interquartile_mean(scores: Sequence[Sequence[float]] | np.ndarray) -> Estimate:
-    """Return the mean of the middle half of all scores, with Tukey and McLaughlin's 95% interval for it.
+    """Return the mean of the middle half of all scores, with an approximate 95% interval for it.
 
-    With a single run, the interval is None.
+    The interval is Tukey and McLaughlin's, and on small tables it may cover a few points more or less than
+    95%. It rests on the spread between the runs alone. So it leaves out the noise of the episodes on which
+    they were all scored. With a single run, the interval is None.
 
     Args:
         scores: A table with one row for each run, which is a training seed, and one column for each target.
@@ -167,16 +172,31 @@ def _is_one_block(blocks: np.ndarray) -> bool:
 def _episode_margin(samples: list[np.ndarray], blocks: Sequence[np.ndarray]) -> float:
     """Return the margin that the choice of episodes gives to the mean of the samples' means.
 
-    Each sample's margin is split into a signed share for each of its blocks, whose squares add up to its
-    square. The shares of one block move together, so they add as they are. Those sums then add in squares.
+    For one sample, this is Student's t times a cluster-robust standard error: the jackknife over blocks,
+    known as CR3. Say that the sample has n values in G blocks, and that block b has n_b of them. Then
+
+        d_b = Σ over block b of (value − mean) / (n − n_b)
+
+    is how far the mean falls if that block is left out, and
+
+        margin = t(E − 1) · √((G − 1) / G · Σ d_b²).
+
+    E is the effective number of blocks, n² / Σ n_b² rounded up, which is small if a few blocks hold most of
+    the values. For blocks of one size E is G, and all this is the usual margin of the blocks' means.
+
+    A block's **share** of the margin is t(E − 1) · √((G − 1) / G) · d_b, with its sign. A block may reach
+    into several samples. Its shares in those move together, so they are added before they are squared.
     """
     share_by_block = np.zeros(max(sample_blocks.max() for sample_blocks in blocks) + 1)
     for sample, sample_blocks in zip(samples, blocks, strict=True):
         own_blocks, position = np.unique(sample_blocks, return_inverse=True)
         count = len(own_blocks)
-        effect_on_mean = np.bincount(position, weights=sample - sample.mean()) / len(sample)
-        factor = _student_quantile(count - 1, MISS_CHANCE) * math.sqrt(count / (count - 1))
-        share_by_block[own_blocks] += factor * effect_on_mean
+        sizes = np.bincount(position)
+        values_left = len(sample) - sizes
+        fall_of_mean = np.bincount(position, weights=sample - sample.mean()) / values_left  # d_b
+        effective_count = math.ceil(len(sample) ** 2 / np.square(sizes).sum())  # E
+        factor = _student_quantile(effective_count - 1, MISS_CHANCE) * math.sqrt((count - 1) / count)
+        share_by_block[own_blocks] += factor * fall_of_mean
 
     # Each sample has the weight 1 / K in the mean, and so has its margin.
     return math.sqrt(np.square(share_by_block).sum()) / len(samples)

@@ -14,7 +14,7 @@ from typing import Literal
 
 import numpy as np
 
-from mlapd_gym.evaluation.blocks import RequestDigests, number_blocks
+from mlapd_gym.evaluation.blocks import DigestByIndex, number_blocks
 from mlapd_gym.evaluation.records import EpisodeRow
 from mlapd_gym.evaluation.statistics import (
     TIE,
@@ -32,11 +32,11 @@ class Entry:
 
     Args:
         episodes: The episodes, indexed as `episodes[target][training seed][instance]`.
-        digests: For each target, what `predicted_requests` gives. By default no instance has predictions.
+        digests: For each target, what `digests_to_group` gives. By default no instance has predictions.
     """
 
     def __init__(
-        self, episodes: list[list[list[EpisodeRow]]], digests: Sequence[RequestDigests] | None = None
+        self, episodes: list[list[list[EpisodeRow]]], digests: Sequence[DigestByIndex] | None = None
     ):
         self.episodes = episodes
         self._digests = digests or [{} for _ in episodes]

@@ -129,3 +129,21 @@ def test_a_lead_within_noise_is_shared():
     assert leaders({name: entry([own]) for name, own in ratios.items()}) == {"lowest", "near"}
     for more in ({"erratic": [1, 1, 99]}, {"behind": [1.5, 4.9, 9.1]}, {"behind": [1.1, 5.1, 9.11]}):
         assert not leaders({name: entry([own]) for name, own in (ratios | more).items()})
+
+
+@pytest.mark.parametrize(
+    ("sizes", "least"),
+    [([6] + [1] * 6, 0.93), ([20] + [1] * 20, 0.93), ([12, 1, 1, 1], 0.93), ([100, 100] + [1] * 20, 0.9)],
+)
+def test_large_blocks_keep_about_the_documented_coverage(sizes, least):
+    rng = np.random.default_rng(0)
+    blocks = np.repeat(np.arange(len(sizes)), sizes)
+    samples = rng.normal(size=(1000, len(sizes)))[:, blocks]
+    intervals = [mean_of_means([sample], [blocks]).interval for sample in samples]
+    assert np.mean([low <= 0 <= high for low, high in intervals]) > least
+
+
+def test_blocks_of_one_size_give_the_interval_of_their_means():
+    values = np.random.default_rng(0).normal(size=(5, 3))
+    blocks = np.repeat(np.arange(5), 3)
+    assert mean_of_means([values.ravel()], [blocks]) == mean_interval(values.mean(axis=1))
