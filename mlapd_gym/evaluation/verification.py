@@ -92,12 +92,14 @@ class EpisodeVerifier:
 
     def _verify_target(self, target: Target, results: list[TaskResult]) -> None:
         schedule_count = 0
+        skipped_count = 0
         undecided = []
         for result in results:
-            # A failure has no schedule. Where every policy failed, the rows do not show the instances' order.
-            rows_by_instance = _rows_by_instance(result)
-            if len(rows_by_instance) == len(result["digests"]):
-                undecided.extend(self._verify_task(target, result, rows_by_instance))
+            cases = _cases_by_name(target, result)
+            if cases is None:
+                skipped_count += len(result["episodes"])
+            elif result["episodes"]:
+                undecided.extend(self._verify_task(result, cases))
                 schedule_count += len(result["episodes"])
 
             self._instances_done += len(result["digests"])
@@ -106,6 +108,11 @@ class EpisodeVerifier:
         if schedule_count > 0:
             schedules = "1 schedule" if schedule_count == 1 else f"{schedule_count:,} schedules"
             self._findings.checked.append(f"{target.name}: {schedules} on {self._sources.describe(target)}")
+        if skipped_count > 0:
+            self._findings.unchecked.append(
+                f"{target.name}: the schedules and optima of {skipped_count:,} of its rows were skipped; "
+                "every policy failed on another instance of their task, so they cannot be matched to files"
+            )
         if undecided:
             self._findings.unchecked.append(
                 f"{target.name}: the solver could neither confirm nor refute the optimum of "
@@ -118,17 +125,14 @@ class EpisodeVerifier:
                 f"{target.name}: {policy!r} failed on {count:,} of its instances, and has no schedule there"
             )
 
-    def _verify_task(
-        self, target: Target, result: TaskResult, rows_by_instance: dict[str, list[EpisodeRow]]
-    ) -> list[str]:
+    def _verify_task(self, result: TaskResult, cases: dict[str, Case]) -> list[str]:
         """Verify one task, and return the names of the instances whose optima stay undecided."""
-        cases = dict(zip(rows_by_instance, task_of(target, result).cases, strict=True))
         try:
             _check_instances(result, cases)
             _check_schedules(result, cases)
 
             undecided = []
-            for name, rows in rows_by_instance.items():
+            for name, rows in _rows_by_instance(result).items():
                 if not _confirm_optimum(rows, cases[name], self._time_limit):
                     undecided.append(name)
         except InputError as error:
@@ -159,8 +163,26 @@ def _rows_by_instance(result: TaskResult) -> dict[str, list[EpisodeRow]]:
     return rows
 
 
+def _cases_by_name(target: Target, result: TaskResult) -> dict[str, Case] | None:
+    """Return a task's instances in order, by the names in its rows, or None if they cannot be matched."""
+    cases = task_of(target, result).cases
+    stored_names = list(_rows_by_instance(result))
+    if len(stored_names) == len(cases):
+        return dict(zip(stored_names, cases, strict=True))
+
+    # An instance on which every policy failed has no episode, so the episodes do not show the order. Shipped
+    # instances know their own names. A user's files are found by their digests, and do not.
+    if all(case.name for case in cases):
+        return {case.name: case for case in cases}
+    return None
+
+
 def _check_instances(result: TaskResult, cases: dict[str, Case]) -> None:
     """Check that a task names the instances that its target has. `cases` has those by their stored names."""
+    for row in result["episodes"]:
+        if row["instance"] not in cases:
+            raise bad_row(row, "its task has no instance of that name")
+
     for (name, case), digest in zip(cases.items(), result["digests"], strict=True):
         place = f"{result['target']}, instance {name}"
         if case.instance.digest != digest:

@@ -294,6 +294,33 @@ def test_a_failure_is_reported_and_does_not_pass(mlapd, no_charts, others):
     assert_unchecked(mlapd("verify", "run"), "'broken' failed on 2 of its instances")
 
 
+class BrokenOn(Noadd):
+    """Fails on the instance that has this request."""
+
+    def __init__(self, request):
+        self.request = request
+
+    def on_arrival(self, request):
+        if request == self.request:
+            raise RuntimeError("broken")
+
+
+def test_the_rest_of_a_task_is_verified_where_every_policy_failed_on_one_instance(mlapd, no_charts):
+    policy = BrokenOn(PRESETS[JRP].sample(1).requests[0])
+    compare({"broken": policy}, [JRP], episodes=3, seed=0, out="run")
+    _, output, errors = mlapd("verify", "run")
+    assert "failed on 1 of its instances" in output + errors
+    assert f"{JRP}: 2 schedules on" in output + errors
+
+
+def test_schedules_that_cannot_be_matched_to_their_files_are_reported(mlapd, no_charts):
+    Path("own").mkdir()
+    for seed in range(3):
+        save_instance(PRESETS[JRP].sample(seed), f"own/{seed}.json")
+    compare({"broken": BrokenOn(PRESETS[JRP].sample(1).requests[0])}, ["own"], out="run")
+    assert_unchecked(mlapd("verify", "run"), "the schedules and optima of 2 of its rows were skipped")
+
+
 def test_gaps_must_be_to_the_best_online_policy(mlapd, no_charts):
     target = "solved-v1/MLAPD-TicksPath-v0"
     compare({"best": BestOnline(), "noadd": Noadd()}, [target], episodes=2, out="run")
