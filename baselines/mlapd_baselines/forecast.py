@@ -1,4 +1,7 @@
-"""Forecast, a rule with nothing to tune. `docs/baselines.md` has its formula."""
+"""Forecast, a rule that takes no arguments. `docs/baselines.md` has its formula.
+
+Its only constants are the three priors of its rates, `PRIOR_*` in `mlapd_gym.simulation.situation`.
+"""
 
 from math import exp
 
@@ -54,7 +57,8 @@ def _risk_and_waste(situation: Situation, node: int, slack: float) -> tuple[floa
     """Return the expected extra cost of leaving `node` to wait, and that of serving it now.
 
     Services and arrivals are taken to be Poisson, so exp(−rate · slack) is the chance that none comes in
-    the time that the node can wait.
+    the time that the node can wait. The exception is `chance_of_service`. It is the expected number of
+    services, capped at 1, which lies above Poisson's 1 − exp(−rate · slack).
     """
     risk = 0.0
     waste = 0.0

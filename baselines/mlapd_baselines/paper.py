@@ -1,5 +1,8 @@
 """What the paper's Double and Waterfall share: the tree, exact costs, and the handling of ties.
 
+The paper is Jeremy McMahan's "A D-competitive algorithm for the Multilevel Aggregation Problem with
+Deadlines". `docs/reporting.md` has the full reference.
+
 The paper assumes that no two deadlines are equal, and that arithmetic is exact. This module provides for
 both, so that `double.py` and `waterfall.py` can follow its pseudocode. `docs/baselines.md` lists the choices
 under "Where the paper is silent".
@@ -23,6 +26,9 @@ FRACTION_BITS = 128
 # Two amounts tie if they differ by at most 2^−bits of the budget. With integer costs, only the rounding of
 # our own divisions must be forgiven. Other costs were already rounded to doubles of 53 bits, and
 # 0.1 + 0.2 must still tie with 0.3.
+#
+# Each number is the precision, less some room for errors to add up: 96 = 128 − 32 forgives 2^32 roundings of
+# the last bit, and 46 = 53 − 7 forgives 2^7 roundings of a double as large as the budget.
 TIE_BITS_FOR_INTEGER_COSTS = 96
 TIE_BITS_FOR_OTHER_COSTS = 46
 

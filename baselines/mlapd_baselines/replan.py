@@ -24,19 +24,20 @@ class Replan:
     then dropped, whether it came true or not. With no prediction to come, the best plan is to serve every
     active request at once. Replan has no bound, so put it in a `Shielded` if the predictions may be wrong.
 
-    The work of a step is limited by counts and never by the clock: `horizon` predictions, 1,000 active
-    nodes, and 50 nodes of the solver's search tree. So the machine's speed changes no choice.
+    The work of a step is limited by counts and never by the clock: `lookahead` predictions, 1,000 active
+    nodes, and 50 nodes of the solver's search tree. So the machine's speed changes no choice. A search that
+    reaches its limit gives the best plan so far, or if it has found none, the linear relaxation cut at 0.5.
 
     Ties between optimal plans are settled by fixed rules of ours. Another version of the HiGHS solver could
     still choose another service in two rare cases: when the search tree reaches its limit, so that the plan
-    is only the best found so far, and when two plans differ by less than the solver's tolerances.
+    may not be optimal, and when two plans differ by less than the solver's tolerances.
 
     Args:
-        horizon: How many of the coming predictions a plan covers, in order of arrival.
+        lookahead: How many of the coming predictions a plan covers, in order of arrival.
     """
 
-    def __init__(self, horizon: int = 128):
-        self.horizon = check_integer("the horizon", horizon, 0, MAX_REQUESTS)
+    def __init__(self, lookahead: int = 128):
+        self.lookahead = check_integer("the lookahead", lookahead, 0, MAX_REQUESTS)
         self.reset()
 
     def reset(self) -> None:
@@ -59,7 +60,7 @@ class Replan:
 
         # If the due paths serve every active node, there is nothing to decide.
         if not situation.service.issuperset(self._clock.deadlines):
-            for node in self._planner.nodes_to_serve(self._clock, self.horizon):
+            for node in self._planner.nodes_to_serve(self._clock, self.lookahead):
                 situation.add(node)
         return situation.action()
 
@@ -80,7 +81,7 @@ class _Planner:
         # NumPy would copy a column of the table for every search in it.
         self._arrival_times = self._predictions["arrival"].copy()
 
-    def nodes_to_serve(self, clock: DueClock, horizon: int) -> list[int]:
+    def nodes_to_serve(self, clock: DueClock, lookahead: int) -> list[int]:
         """Return the active nodes that an optimal plan serves now."""
         # A service clears a whole node, so the node's most urgent request can stand for all of them.
         deadlines_and_nodes = [(deadline, node) for node, deadline in clock.deadlines.items()]
@@ -88,5 +89,5 @@ class _Planner:
         active = np.array([(node, clock.now, deadline) for deadline, node in most_urgent], REQUEST_DTYPE)
 
         first_to_come = self._arrival_times.searchsorted(clock.now, side="right")
-        coming = self._predictions[first_to_come : first_to_come + horizon]
+        coming = self._predictions[first_to_come : first_to_come + lookahead]
         return first_service(self._tree, np.concatenate([active, coming])).tolist()

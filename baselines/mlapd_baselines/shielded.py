@@ -6,7 +6,11 @@ subtree R. The shield accepts S if
     paid + c(S) + c(R) ≤ ρ · B(t) + allowance · c(tree),
 
 where ρ is the paper's bound for the tree, and B(t) is a lower bound on what OPT has paid by now. Otherwise it
-falls back on the paper's algorithm.
+**falls back**, and sends one or both of these:
+
+- The subtree that was **left behind**, which is R of the last accepted service.
+- The services of **the fallback**: the paper's algorithm, which is run in a simulation on the requests that
+  have arrived since that service. What it serves there is sent only when a due request needs it.
 """
 
 import copy
@@ -162,14 +166,15 @@ class Shielded(Supervisor, BatchPolicy):
         """Return a service made of the subtree that was left behind, the fallback's services, or both.
 
         A due request is either old, from before the last accepted event, or new. An old one lies in the
-        subtree that was left behind. A new one has been served by the fallback by now.
+        subtree that was left behind. A new one has been served by now in the fallback's simulation, but not
+        yet in the real episode. `Shadow.unsent` holds the nodes of such simulated services.
         """
         if self._fallback is None:
             self._fallback = Shadow(self._guarantee.algorithm(), self._tree, self._max_nodes)
         self._fallback.add(self._arrivals_for_fallback)
         self._fallback.catch_up(now)
 
-        # A due node that the fallback has not served must have an old request.
+        # A due node that is in none of the fallback's unsent services must have an old request.
         nodes: set[int] = set()
         if not self._fallback.unsent.issuperset(due):
             nodes |= self._left_behind

@@ -5,7 +5,11 @@ it may move to another node or time. So the predictions follow the pattern throu
 requests or its clock. One echo that moves nothing predicts the truth, and no echo at all predicts silence.
 
 An echo measures time in **instants**: the pattern's distinct arrivals and deadlines, in order. That works at
-any scale of time, and often gives the exact ties at which a policy changes its choice.
+any scale of time, and often gives the exact ties at which a policy changes its choice. These are not
+the solver's instants, which are the deadlines alone.
+
+A window's **width** is the number of steps from instant to instant that it spans, however long those take. A
+predicted time that would lie before the first instant, or after the last, is clipped to it.
 """
 
 from collections.abc import Iterator
@@ -24,7 +28,7 @@ from mlapd_gym.workloads.pattern import Pattern
 # Each echo may add as many predictions as there are requests, which makes evaluations slower.
 MAX_ECHOES = 4
 
-# The most instants by which an echo is put off or brought forward, beyond its share of the window.
+# The most instants by which an echo is put off or brought forward, beyond its share of the width.
 MAX_DELAY = 8
 
 
@@ -36,11 +40,11 @@ class Echo(NamedTuple):
     target: int | None = None
     """The node at which it predicts them, in the same way, or None for each request's own."""
     start: float = 0.0
-    """How far into the request's window the prediction arrives, as a share of the window."""
+    """How far into the request's window the prediction arrives, as a share of the window's width."""
     delay: int = 0
-    """The prediction arrives this many instants later still."""
+    """The prediction arrives this many instants later still, or earlier if this is negative."""
     length: float = 1.0
-    """The prediction's window, as a multiple of the request's."""
+    """The width of the prediction's window, as a multiple of the request's."""
     until: float = 1.0
     """It copies only this share of the requests, the earliest. So it can win trust, and then betray it."""
 

@@ -80,7 +80,15 @@ class GymAgent(EpisodeAgent):
             return self._play(env, core, core._start_recording(), instance, until=math.inf)
 
     def run_until(self, time: float, instance: Instance, original: Instance) -> Schedule:
-        """Return the services up to and at `time`, with the rewards on the scale of `original`."""
+        """Return the services up to and at `time`. This is for the check for the future.
+
+        Args:
+            time: When to stop.
+            instance: The instance to run, whose later requests may have been replaced.
+            original: The instance that was scored. The rewards "regret" and "upfront" have a scale that
+                depends on the whole instance, and keep that of this one. Otherwise an honest agent that
+                reads its rewards would see a change before the new requests arrive.
+        """
         with self._open_env(instance) as (env, core):
             return self._play(env, core, core._start_recording(scale_of=original), instance, until=time)
 

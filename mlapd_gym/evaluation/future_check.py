@@ -90,6 +90,9 @@ def check_future(make_agent: Callable[[], EpisodeAgent], instance: Instance, epi
                     change = _Change(cut, _with_future(instance, cut, future))
                     if _first_difference(reused_agent(), instance, episode.schedule, change) is None:
                         continue
+
+                    # The reused agent may differ only because it remembers its earlier runs. So the same test
+                    # is repeated with a fresh one, and only a difference there goes on to the blind test.
                     time = _first_difference(make_agent(), instance, episode.schedule, change)
                     if time is not None:
                         return _blind_test(make_agent, instance, episode.schedule, change, time, rng)
@@ -105,7 +108,8 @@ def _choose_cuts(schedule: Schedule, rng: Random) -> list[float]:
     """Return the times of a few services, from early to late.
 
     One is in the last half of the schedule, one in the quarter before that, and so on. An agent that looks
-    only a little ahead shows it just before a cut, so many cuts are needed, and early ones are quick to run.
+    only a little ahead shows it just before a cut, so a single cut would often miss it. Halving gives up to
+    `MAX_CUTS` of them for the work of less than two whole runs, since a run stops at its cut.
     """
     cuts: list[float] = []
     end = len(schedule)
@@ -125,6 +129,7 @@ def _other_futures(instance: Instance, cut: float, rng: Random) -> Iterator[np.n
     if true_count > 0:
         yield np.empty(0, REQUEST_DTYPE)
 
+    # The surplus is an odd number, about half the number of the instance's requests.
     odd_surplus = 2 * (len(instance.table) // 4) + 1
     yield _sample_future(instance, cut, true_count + odd_surplus, rng)
 

@@ -8,7 +8,7 @@ import numpy as np
 # setting is 700 or 2,000, by version.
 NEW_OBJECTS_PER_SEARCH = 10_000
 
-# More than the arrays that a shipped network makes for one step of a batch. The C library's limit is 32 MiB.
+# More than the arrays that a shipped network makes for one step of a batch. The threshold stops at 32 MiB.
 REUSED_BYTES = 24 * 2**20
 
 
@@ -23,10 +23,11 @@ def collect_garbage_rarely() -> None:
 
 
 def keep_freed_arrays_for_reuse() -> None:
-    """Stop Linux's C library from handing large arrays' memory back to the system, only to ask for it again.
+    """Stop glibc from handing large arrays' memory back to the system, only to ask for it again.
 
-    Once it has seen a block of some size freed, it keeps the memory of smaller ones. The block here is never
-    written to, so it takes no memory, and on other systems this does nothing.
+    This uses its dynamic mmap threshold, `M_MMAP_THRESHOLD` in `man mallopt`. A block above the threshold is
+    mapped afresh each time. Freeing one raises the threshold to its size, and smaller ones are then reused.
+    The block here is never written to, so it takes no memory. With another C library this does nothing.
     """
     block = np.empty(REUSED_BYTES, np.uint8)
     del block

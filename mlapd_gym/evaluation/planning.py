@@ -1,4 +1,9 @@
-"""Two choices that make a comparison quicker, and change no result: the tasks' size, and the warm-ups."""
+"""Two choices that make a comparison quicker: the tasks' size, and the warm-ups.
+
+Neither may change a result. But each task starts with a fresh copy of a policy, so the tasks' size would
+matter to one that keeps a memory or a seed between episodes. That is why only shipped policies, which keep
+neither, get large tasks.
+"""
 
 from collections.abc import Collection
 
@@ -20,8 +25,11 @@ MIN_EPISODES_PER_WORKER = 40
 def requests_per_task(policies: Collection[Policy], targets: list[Target], jobs: int) -> int:
     """Return the size of the tasks for a run that keeps no journal.
 
-    They are large only where batching is all of the work. A solver or a slow policy spreads better over the
-    workers in small ones. And a user's policy may keep a memory or a seed, which each task starts afresh.
+    A journal stores results by task, and a run that resumes it must cut the same tasks, perhaps with another
+    number of workers. So a run with a journal always has the small size.
+
+    Tasks are large only where batching shipped policies is all of the work. A solver or a slow policy spreads
+    better over the workers in small ones.
     """
     has_stored_optima = all(target.suite is not None for target in targets)
     are_all_quick = all(_is_shipped_and_batched(layer) for layer in _layers(policies))

@@ -2,6 +2,12 @@
 
 This takes the same steps as `solve`, with two differences. Its work is limited by a count and not by the
 clock. And it does not leave ties to HiGHS, which may settle them differently in each of its versions.
+
+An **instant** is one of the requests' distinct deadlines, numbered from 0 in order of time. A **visit** is
+one variable of the integer program: a node's being in the service of one instant.
+
+The plan is optimal unless the search reaches `MAX_BRANCHING_NODES`. It is then the best one found so far. If
+none was found, it serves the requests whose first visit has a value above 0.5 in the linear relaxation.
 """
 
 import math
@@ -23,18 +29,23 @@ from mlapd_gym.optimum.reduction import reduce_problem, split_into_pieces
 from mlapd_gym.optimum.solver import discretise
 from mlapd_gym.problem import Tree
 
+# The earliest deadline. The reductions drop some instants, and number the rest from 0 in the same order. So
+# this one has the same number in the reduced problem, if it is kept at all.
 FIRST_INSTANT = 0
 
 # HiGHS may visit this many nodes of its search tree. It must then make do with the best plan so far.
 MAX_BRANCHING_NODES = 50
 
-# Serving a request at the first instant costs between one and two times this much extra, in scaled costs.
-# That is far above HiGHS's tolerances, and a few billionths of the greatest cost.
+# A visit at the first instant, to a node with a request that has arrived, costs between one and two times
+# this much extra. That is far above HiGHS's tolerances. `scale_costs` puts the greatest cost between 2^19 and
+# 2^20, so it is about one to four billionths of that.
 SURCHARGE = 2.0**-10
 
 
 def first_service(tree: Tree, requests: np.ndarray) -> np.ndarray:
     """Return the nodes of the requests that an optimal schedule serves at the earliest deadline.
+
+    If the search reaches its limit, the schedule may not be optimal. See the module's docstring.
 
     Args:
         tree: The tree.
@@ -50,6 +61,7 @@ def first_service(tree: Tree, requests: np.ndarray) -> np.ndarray:
     has_arrived = reduction.original_instants(reduced.first) == FIRST_INSTANT
     has_choice = has_arrived & (reduced.first < reduced.last)
     if has_choice.any():
+        # The first instant was kept, so from here on both problems know it as `FIRST_INSTANT`.
         # What comes after a gap in time has no bearing on the first service.
         first_piece = next(split_into_pieces(reduced))
         is_served = _served_at_first_instant(reduced.with_only(first_piece))

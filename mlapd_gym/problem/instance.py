@@ -10,7 +10,7 @@ import numpy as np
 from mlapd_gym.errors import InputError
 from mlapd_gym.problem.numbers import format_time
 
-# Pickles and programs name these three as members of this module.
+# These three are re-exported, so that old pickles and imports still find them in this module.
 from mlapd_gym.problem.requests import MAX_REQUESTS as MAX_REQUESTS
 from mlapd_gym.problem.requests import REQUEST_DTYPE as REQUEST_DTYPE
 from mlapd_gym.problem.requests import Request as Request
@@ -18,8 +18,8 @@ from mlapd_gym.problem.requests import read_predictions, read_table, sorted_by_a
 from mlapd_gym.problem.tree import Frozen, Tree
 from mlapd_gym.text import SHOWN_ROWS, html_list
 
-# Count the nodes on the path from the root to each request, and add up the counts: this limits the sum. A
-# schedule that serves each request alone lists that many nodes, and it has to fit in memory.
+# The limit on the total number of nodes in the paths from the root to each request. A schedule that serves
+# each request alone lists that many nodes, and it has to fit in memory.
 MAX_PATH_NODES = 10**9
 
 

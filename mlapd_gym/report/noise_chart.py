@@ -29,6 +29,8 @@ DIVIDER_X = 1.08
 JITTER_X = 1.24
 JITTER_SPREAD = 0.22  # The policies' dots are spread over this width.
 X_LIMITS = (-0.04, 1.4)
+
+# Where the triangles of policies that leave the axis stand. These are evenly spaced slots, and not noises.
 OUTLIER_XS = (0.3, 0.52, 0.74, 0.96, 1.18)
 
 
@@ -105,7 +107,10 @@ def _points_by_preset(comparison: Comparison, policies: list[str]) -> dict[str, 
 
 
 def _good_lines(lines: list[list[Point]]) -> list[list[Point]]:
-    """Return the lines of the policies that are good at some level.
+    """Return the lines that are good at some level. A line is one policy on one preset.
+
+    The panels share one axis, so the lines of all presets are judged against one limit. A policy may thus be
+    in view on one preset, and off the axis on another.
 
     The other charts' axes reach to 1.5, on which the differences that matter here would be too small to see.
     """

@@ -1,8 +1,9 @@
 """Warm-ups: functions that make a tiny call to a few kernels, only to have those compiled or loaded.
 
-A comparison hands its policies' warm-ups to its workers before their first tasks. On a first run, each worker
-then compiles other kernels than the rest, and finds theirs in the cache. For that to work, a warm-up must
-call no kernel of another, and must pass the types that a real call does. It changes no result.
+A comparison hands its policies' warm-ups to its workers before their first tasks. On a first run, the workers
+thus split the compiling between them, and share the compiled kernels through Numba's cache on disk. For that
+to work, no two warm-ups may call the same kernel, and each must pass the types that a real call does. A
+warm-up changes no result.
 """
 
 from collections.abc import Callable

@@ -26,9 +26,9 @@ def test_it_leaves_a_node_for_which_another_request_is_predicted():
     assert run(Replan(), Instance(FORK, requests, predictions=[])).cost == 9
     assert run(Replan(), Instance(FORK, requests, predictions=[(2, 4, 9)])).cost == 6 + 8
 
-    # A prediction whose time has come is dropped, and one beyond the horizon is not seen.
+    # A prediction whose time has come is dropped, and one beyond the lookahead is not seen.
     assert run(Replan(), Instance(FORK, requests, predictions=[(2, 1, 9)])).cost == 9
-    assert run(Replan(horizon=0), Instance(FORK, requests, predictions=[(2, 4, 9)])).cost == 9
+    assert run(Replan(lookahead=0), Instance(FORK, requests, predictions=[(2, 4, 9)])).cost == 9
 
 
 def test_without_predictions_it_serves_all():
@@ -94,8 +94,8 @@ def test_a_dispatcher_sends_the_same_schedule_across_a_restart(name, tmp_path):
     assert (*services, *live.advance(np.inf)) == run(make_policy(name), instance).schedule
 
 
-def test_it_refuses_a_bad_horizon_and_the_interface_of_sb3():
-    with pytest.raises(InputError, match="the horizon"):
-        Replan(horizon=-1)
+def test_it_refuses_a_bad_lookahead_and_the_interface_of_sb3():
+    with pytest.raises(InputError, match="the lookahead"):
+        Replan(lookahead=-1)
     with pytest.raises(InputError, match="Replan must be told of each arrival"):
         Replan().predict({})
