@@ -107,7 +107,7 @@ def test_the_notebook_runs_and_each_result_shows_itself_briefly(tmp_path, monkey
 
 def test_the_readmes_table_has_what_its_first_command_prints(mlapd):
     page = (ROOT / "README.md").read_text()
-    assert "mlapd compare standard-v1 --policy all" in page
+    assert "mlapd compare standard-v1 --policy all --brief" in page
     result = json.loads(mlapd("compare", "standard-v1/MLAPD-Path-v0", "--policy=all", "--json")[1])
     head, _, *rows = (
         [cell.strip(" *") for cell in line.split("|")]

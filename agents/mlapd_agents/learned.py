@@ -23,7 +23,7 @@ from mlapd_gym.storage import PathLike
 
 # The shipped models. Each is a training folder of that name in SHIPPED_FOLDER.
 RELEASES = ("v1", "v2", "v3")  # Those for general use, oldest first.
-TRACK_RELEASES = ("predictions-v1",)  # Those that set the numbers to beat in two of the tracks.
+TRACK_RELEASES = ("raw-v1", "predictions-v1")  # Those that set the numbers to beat in two of the tracks.
 ALL_RELEASES = (*RELEASES, *TRACK_RELEASES)
 SHIPPED_FOLDER = Path(__file__).with_name("shipped")
 

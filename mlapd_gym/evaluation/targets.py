@@ -6,8 +6,7 @@ when it is asked for it, so a large one is never in memory all at once.
 """
 
 import os
-from collections import Counter
-from collections import ChainMap
+from collections import ChainMap, Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, cast
