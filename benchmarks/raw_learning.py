@@ -3,8 +3,7 @@
     python benchmarks/raw_learning.py runs/raw-learning docs/images/raw-learning.png [RUN...]
 
 The seeds train `MessagePassingPolicy` with its `PPO_SETTINGS`. A fourth run is `examples/raw_ppo.py`. All are
-scored on the same unseen episodes, on which no model or setting was chosen. Each run is kept in the folder,
-and only the missing ones are trained.
+scored on the same unseen episodes. Each run is kept in the folder, and only the missing ones are trained.
 """
 
 import json
@@ -62,16 +61,16 @@ def train_the_example(report: Report) -> None:
     network = example["Network"]()
 
     # The example gives its envs the seed (seed + 1) · 10⁶, so it shares no episode with the other runs.
-    for steps in example["train"](network, STEPS, seed=3):
+    for steps in example["train"](network, STEPS, seed=6):
         if steps % SCORE_EVERY == 0 or steps == STEPS:
             report(steps, network)
 
 
-# Each run, with the colour and the dashes of its curve.
+# Each run, with the colour and the dashes of its curve. The settings were chosen with lower seeds.
 RUNS = {
-    "seed 1": (partial(train_with_sb3, 1), INK, "-"),
-    "seed 2": (partial(train_with_sb3, 2), INK, "--"),
-    "seed 3": (partial(train_with_sb3, 3), INK, ":"),
+    "seed 4": (partial(train_with_sb3, 4), INK, "-"),
+    "seed 5": (partial(train_with_sb3, 5), INK, "--"),
+    "seed 6": (partial(train_with_sb3, 6), INK, ":"),
     "raw_ppo.py": (train_the_example, SHIPPED_LOOKS["shielded:pretrained"].colour, "-."),
 }
 
@@ -121,7 +120,7 @@ def draw(records: dict[str, dict], baselines: dict[str, np.ndarray]) -> Picture:
         axes.axhline(ratios.mean(), color=SHIPPED_LOOKS[name].colour, linewidth=2, label=name, zorder=1.5)
 
     axes.set(xlabel="steps", ylabel="mean competitive ratio on unseen Mixed episodes", xlim=(0, 10**6))
-    axes.set_ylim(bottom=1)
+    axes.set_ylim(1, 1.3)  # The first points of a curve may lie above this.
     axes.xaxis.set_major_formatter("{x:,.0f}")
     axes.grid(axis="y", color=GRID)
     axes.set_axisbelow(True)

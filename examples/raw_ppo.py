@@ -49,13 +49,14 @@ STATE_WIDTH = 48
 MESSAGE_WIDTH = 16
 MAX_MESSAGE = 30  # Its exponential still fits single precision.
 SCORE_SCALE = 10  # This lets the scores grow decisive in few updates.
-VALUE_DIVISOR = 10  # The value is a sum over many nodes, and this scales it down.
+VALUE_DIVISOR = 10  # One part of the value is a sum over many nodes, and this scales it down.
+FUTURE_VALUE_SCALE = 10  # The other part is a sum over many steps, and this scales it up.
 
 # PPO's hyperparameters. There is no discount factor, since a discount would reward putting services off.
-LEARNING_RATE = 2e-3
+LEARNING_RATE = 1.5e-3
 GAE_LAMBDA = 0.8
 CLIP_RANGE = 0.2
-VALUE_WEIGHT = 0.5
+VALUE_WEIGHT = 0.1
 ENTROPY_WEIGHT = 0.001
 MAX_GRADIENT_NORM = 0.5
 
@@ -114,7 +115,8 @@ class Network(nn.Module):
         self.embed = nn.LazyLinear(STATE_WIDTH)  # It takes as many columns as `node_inputs` makes.
         self.rounds = nn.ModuleList(Round() for _ in range(ROUNDS))
         self.score = nn.Linear(STATE_WIDTH, 1)
-        self.value = nn.Sequential(nn.Linear(STATE_WIDTH, 24), nn.ReLU(), nn.Linear(24, 1))
+        self.node_value = nn.Sequential(nn.Linear(STATE_WIDTH, 24), nn.ReLU(), nn.Linear(24, 1))
+        self.future_value = nn.Sequential(nn.Linear(2, 24), nn.Tanh(), nn.Linear(24, 1))
 
         # Start with every score at zero, so that all services are equally likely at first.
         nn.init.zeros_(self.score.weight)
@@ -132,9 +134,17 @@ class Network(nn.Module):
         # More is at stake at an expensive node, so its score is scaled up.
         scores = self.score(state)[:, 0] * SCORE_SCALE * cost.sqrt()
 
-        # The value is a sum over the live nodes. The root is always live, and can stand for what is to come.
-        value = trees.sum_per_tree(self.value(state)[:, 0] * trees.live) / VALUE_DIVISOR
-        return trees.distribution(scores), value
+        # One part of the value is for the requests that wait now, and is a sum over the live nodes.
+        present = trees.sum_per_tree(self.node_value(state)[:, 0] * trees.live) / VALUE_DIVISOR
+
+        # The other is for those to come, and depends on how old the episode is. It has layers of its own,
+        # since its large errors would drown what the shared layers learn.
+        node_count = trees.sum_per_tree(torch.ones(len(trees)))
+        mean_arrivals = trees.sum_per_tree(trees.gather(observation["arrivals"])) / node_count
+        elapsed = torch.as_tensor(observation["elapsed"]).reshape(-1)
+        age = torch.stack([mean_arrivals, elapsed], dim=1) * 4 - 1  # Spread them around zero.
+        future = self.future_value(age)[:, 0] * FUTURE_VALUE_SCALE
+        return trees.distribution(scores), present + future
 
     # With the next two methods, the network is also a policy that `compare` can run.
 
@@ -276,6 +286,7 @@ if __name__ == "__main__":
     network = Network()
     for steps_done in train(network, steps):
         print(f"{steps_done:,} steps", end="\r", file=sys.stderr)
+    torch.save(network.state_dict(), "raw_ppo.pt")
 
     # With unseen=True, the test episodes come from seeds that no env reaches, so none was trained on.
     policies = {"raw": network, "forecast": Forecast()}

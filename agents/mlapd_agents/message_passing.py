@@ -42,8 +42,8 @@ class MessagePassingPolicy(NodePolicy):
         "gae_lambda": 0.8,
         "n_steps": 16,
         "batch_size": 256,
-        "n_epochs": 1,  # Fresh steps cost less than a second pass over old ones.
-        "learning_rate": LinearSchedule(start=0.002, end=0.0, end_fraction=1.0),
+        "n_epochs": 2,  # One pass at twice the rate is quicker, but some seeds then learn far more slowly.
+        "learning_rate": LinearSchedule(start=0.001, end=0.0, end_fraction=1.0),
         "ent_coef": 0.001,
     }
     """The arguments with which `PPO` learns well, given 256 envs and the reward `"upfront"`."""

@@ -15,8 +15,9 @@ from mlapd_gym.wrappers.views import KEYS
 class TreeBatch:
     """The nodes of a batch of observations, as one flat list with no padding.
 
-    A network keeps a tensor with one row for each of those nodes, of shape `[nodes, columns]`. The methods
-    move such rows along the trees. Each is differentiable, and takes time in proportion to the nodes.
+    A network keeps a tensor with one row for each of those nodes, of shape `[nodes, columns]`. `gather`
+    makes such rows from the observation. The other methods move them along the trees, are differentiable, and
+    take time in proportion to the nodes.
 
     Args:
         observation: A batch of the whole-event env's observations, as NumPy arrays or torch tensors. A single
@@ -34,6 +35,7 @@ class TreeBatch:
         arrays = {key: to_numpy(observation[key]) for key in KEYS if key in observation}
         self._nodes = list_nodes(arrays)
         self._shape = np.atleast_2d(arrays["real"]).shape
+        self._batch_axes = arrays["real"].shape[:-1]  # A single observation has none.
         self._padded_index = self._nodes.row * self._shape[1] + self._nodes.node  # In a flattened batch.
         self.live = torch.as_tensor(self._nodes.live)
         self.forced = torch.as_tensor(self._nodes.forced)
@@ -48,7 +50,10 @@ class TreeBatch:
         with several for each node, such as `coming_arrival`, gives the shape `[nodes, columns]`.
         """
         batch_size, max_nodes = self._shape
-        by_tree = to_numpy(values).reshape(batch_size, -1)
+        array = to_numpy(values)
+        if array.shape[:-1] != self._batch_axes:
+            raise InputError(f"an array of shape {array.shape} is not a flat array for each observation")
+        by_tree = array.reshape(batch_size, -1)
         entry_count = by_tree.shape[1]
 
         if entry_count == 1:

@@ -63,4 +63,6 @@ def _print_findings(findings: Findings) -> None:
         print("\nNOT PASSED. No difference was found, but not everything could be checked.")
     else:
         print("\nPASSED. Every schedule is legal, and every cost, optimum, ratio and table holds.")
+    if findings.has_partial_suite:
+        print("The folder holds only SOME of a suite's episodes, so its means are not that suite's.")
     print(LIMITS)

@@ -17,6 +17,8 @@ class Findings:
     """What could not be checked, and why."""
     difference: str | None = None
     """The first row or file that is wrong or missing."""
+    has_partial_suite: bool = False
+    """Whether the comparison ran only the first instances of some part of a suite."""
 
     @property
     def passed(self) -> bool:

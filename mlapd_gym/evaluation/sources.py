@@ -54,12 +54,15 @@ class Sources:
             )
         return target._replace(name=name)
 
+    def is_partial(self, target: Target) -> bool:
+        """Return whether a target is a part of a suite, and lacks some of that part's instances."""
+        return target.suite is not None and target.episodes < _full_count(target.suite, target)
+
     def describe(self, target: Target) -> str:
         """Return the words that tell a reader which instances a target from `target` has."""
         source_name = target.source["name"]
         if target.suite is not None:
-            _, _, preset = source_name.partition("/")
-            full_count = SUITES[target.suite][preset]
+            full_count = _full_count(target.suite, target)
             if target.episodes == full_count:
                 return f"all {full_count:,} instances of that part"
             return f"only the first {target.episodes:,} of the {full_count:,} instances of that part"
@@ -162,3 +165,9 @@ def _add_instance(file: Path, instances: dict[str, Instance]) -> None:
         with suppress(InputError):
             instance = load_instance(file)
             instances[instance.digest] = instance
+
+
+def _full_count(suite: str, target: Target) -> int:
+    """Return the number of instances in the part of a suite that a target comes from."""
+    _, _, part = target.source["name"].partition("/")
+    return SUITES[suite][part]

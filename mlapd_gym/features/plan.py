@@ -170,8 +170,8 @@ def _list_predictions(times: Times, row: int, size: int, space: Workspace, count
 def _choose_slots(jobs: np.ndarray, active_count: int, slot_times: np.ndarray) -> int:
     """Fill in the slots' times and each job's range of slots, and return the number of slots.
 
-    Some optimal schedule sends only at deadlines. It needs no deadline before which nothing has arrived since
-    the last slot, because that slot could have served the same jobs.
+    Some optimal schedule sends only at deadlines. A deadline is skipped if nothing has arrived since the last
+    slot, because that slot could have served the same jobs.
     """
     slot_times[0] = 0.0
     for job in jobs[:active_count]:

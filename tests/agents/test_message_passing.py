@@ -104,7 +104,7 @@ def batch():
 
 def test_a_tree_batch_moves_rows_as_walking_up_the_trees_does(batch):
     trees = TreeBatch(batch)
-    rows = trees.gather(np.arange(5)).long().tolist()
+    rows = trees.gather(np.arange(5)[:, None]).long().tolist()
     indices = trees.gather(np.indices(batch["real"].shape)[1]).long().tolist()
     position = {key: place for place, key in enumerate(zip(rows, indices, strict=True))}
     assert len(position) == batch["real"].sum()
@@ -147,6 +147,8 @@ def test_a_tree_batch_gathers_several_entries_for_each_node():
 
 def test_a_tree_batch_refuses_tensors_of_other_shapes(batch):
     trees = TreeBatch(batch)
+    with pytest.raises(InputError, match="not a flat array"):
+        trees.gather(np.zeros((*batch["real"].shape, 5)))
     with pytest.raises(InputError, match="one row for each"):
         trees.sum_below(torch.zeros(len(trees) - 1, 3))
     with pytest.raises(InputError, match=r"shape \[nodes, columns\]"):

@@ -328,3 +328,12 @@ def test_gaps_must_be_to_the_best_online_policy(mlapd, no_charts):
     with editing_manifest(Path("run")) as manifest:
         manifest["best_online"][target] = "noadd"
     assert_differs(mlapd("verify", "run"), "it calls 'noadd' the best online policy")
+
+
+@pytest.mark.parametrize(("episodes", "is_partial"), [(2, True), (20, False)])
+def test_the_verdict_says_if_a_suite_was_cut_short(mlapd, episodes, is_partial):
+    options = ["--policy=serve-all", f"--episodes={episodes}", "--jobs=1", "--out=run"]
+    mlapd("compare", "standard-v1/MLAPD-Large-v0", *options)
+    status, out, _ = mlapd("verify", "run")
+    assert status == 0
+    assert ("only SOME of a suite's episodes" in out) == is_partial
