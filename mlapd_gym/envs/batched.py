@@ -7,7 +7,7 @@ In a vector env's info, each key has an array with one entry for each env. Besid
 underscore has the mask of the envs whose entries count. That is Gymnasium's convention.
 """
 
-from collections.abc import Sequence, Sized
+from collections.abc import Callable, Sequence, Sized
 from typing import Any
 
 import gymnasium as gym
@@ -48,6 +48,9 @@ class MLAPDVectorEnv(VectorEnv, HasBlankInfo):
     """
 
     _episodes_class: type[Episodes] = Episodes  # The env that shows predictions has another.
+
+    # A wrapper may add a function here. It gets the rows whose ended episodes a step is about to replace.
+    _before_same_step_reset: tuple[Callable[[np.ndarray], None], ...] = ()
 
     def __init__(
         self,
@@ -228,6 +231,8 @@ class MLAPDVectorEnv(VectorEnv, HasBlankInfo):
                 final_info = self._service_info(reports_service & done) | scores
                 info = self._same_step_info(done, final_info)
                 info |= self._service_info(reports_service & ~done)
+                for listener in self._before_same_step_reset:
+                    listener(rows_done_now)
                 self._start_episodes(rows_done_now)
             else:
                 info = self._service_info(reports_service)

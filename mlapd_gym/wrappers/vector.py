@@ -15,8 +15,7 @@ There is no `Graph`, because graphs differ in size and do not stack into arrays.
 single `Graph` around each env of one of Gymnasium's vector envs.
 """
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import partial
 from typing import Any, ClassVar
 
@@ -159,6 +158,10 @@ class RecentRequests(VectorWrapper):
         self.observation_space = batch_space(self.single_observation_space, env.num_envs)
         self._core = core
 
+        # In the autoreset mode "SameStep", an ended episode's requests are gone when the step returns.
+        self._final_tables: dict[int, np.ndarray] = {}
+        core._before_same_step_reset += (self._keep_final_tables,)
+
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         """Reset the wrapped envs, and add the tables to their observations."""
         observations, info = self.env.reset(seed=seed, options=options)
@@ -166,34 +169,16 @@ class RecentRequests(VectorWrapper):
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         """Step the wrapped envs, and add the tables to their observations."""
-        with self._collect_final_tables() as final_tables:
-            observations, rewards, terminated, truncated, info = self.env.step(actions)
+        self._final_tables = {}
+        observations, rewards, terminated, truncated, info = self.env.step(actions)
 
-        for row, table in final_tables.items():
+        for row, table in self._final_tables.items():
             info["final_obs"][row] = {**info["final_obs"][row], recent.KEY: table}
         return self._with_tables(observations), rewards, terminated, truncated, info
 
-    @contextmanager
-    def _collect_final_tables(self) -> Iterator[dict[int, np.ndarray]]:
-        """Yield a dict that receives the last table of each episode that a step ends and replaces.
-
-        In the autoreset mode "SameStep", such an episode's requests are gone when the step returns. So for
-        the length of the step, we listen in on the method with which the env keeps its last observation.
-        """
-        core: Any = self._core
-        keep_last_observations = core._same_step_info
-        final_tables: dict[int, np.ndarray] = {}
-
-        def keep_last_tables_too(done: np.ndarray, final_info: dict[str, Any]) -> dict[str, Any]:
-            rows = np.flatnonzero(done)
-            final_tables.update(zip(rows.tolist(), self._tables(rows), strict=True))
-            return keep_last_observations(done, final_info)
-
-        core._same_step_info = keep_last_tables_too
-        try:
-            yield final_tables
-        finally:
-            del core._same_step_info  # This uncovers the class's own method again.
+    def _keep_final_tables(self, rows: np.ndarray) -> None:
+        """Keep the last table of each of these episodes, which the step is about to replace."""
+        self._final_tables = dict(zip(rows.tolist(), self._tables(rows), strict=True))
 
     def _with_tables(self, observations: Any) -> dict[str, np.ndarray]:
         return {**observations, recent.KEY: self._tables(np.arange(self.num_envs))}
