@@ -33,7 +33,10 @@ nav:
       - problem.md
       - first-agent.md
       - comparing.md
+      - tracks.md
   - Guides for research:
+      - raw.md
+      - predictions.md
       - agents.md
       - own-wrappers.md
       - own-policy.md
