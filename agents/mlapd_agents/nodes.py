@@ -34,6 +34,12 @@ class Nodes(NamedTuple):
         """Return the position of each node's parent, where a root stands in for its own."""
         return np.where(self.above < 0, np.arange(len(self.above)), self.above)
 
+    def whole_trees(self, start: int, stop: int) -> "Nodes":
+        """Return the nodes at these positions, as a batch of their own. They must be whole trees."""
+        part = Nodes(*(array[start:stop] for array in self))
+        above = np.where(part.above < 0, -1, part.above - start)
+        return part._replace(row=part.row - part.row[0], above=above)
+
     def only_live(self) -> "Nodes":
         """Return the live nodes alone. A live node's parent is live, so they still form trees."""
         kept = np.flatnonzero(self.live)

@@ -25,6 +25,7 @@ network is written against a `Backend`: it acts with NumPy, and learns with torc
 """
 
 from collections.abc import Callable, Mapping
+from itertools import pairwise
 
 import numpy as np
 
@@ -49,6 +50,9 @@ COST_COLUMN = 2 * len(ENCODED_KEYS)
 
 MAX_MESSAGE = 30.0  # A message is kept within ± this, so that its exponential fits single precision.
 SCORE_SCALE = 10.0  # With this, the scores grow decisive in few updates.
+
+# Arrays for many more nodes than this fit no cache, and each is fetched afresh from the operating system.
+GROUP_NODES = 32_768
 
 
 def node_inputs(observation: Observation, nodes: Nodes, dtype: type = np.float64) -> np.ndarray:
@@ -107,7 +111,28 @@ def is_raw_network(weights: Mapping[str, Array]) -> bool:
 def score_nodes(
     weights: Mapping[str, Array], nodes: Nodes, inputs: np.ndarray, backend: Backend = NUMPY
 ) -> NetworkOutput:
-    """Run the network on all the nodes of a batch, by the formulas at the top of this module."""
+    """Run the network on all the nodes of a batch. A large batch is run a few trees at a time."""
+    node_count = len(nodes.above)
+    if node_count <= GROUP_NODES:
+        return _score_group(weights, nodes, inputs, backend)
+
+    # A group starts at the first root in each stretch of `GROUP_NODES` positions.
+    roots = np.flatnonzero(nodes.above < 0)
+    _, first_roots = np.unique(roots // GROUP_NODES, return_index=True)
+    bounds = [*roots[first_roots].tolist(), node_count]
+
+    outputs = []
+    for start, stop in pairwise(bounds):
+        outputs.append(_score_group(weights, nodes.whole_trees(start, stop), inputs[start:stop], backend))
+    scores = backend.concatenate([output.scores for output in outputs], 0)
+    state = backend.concatenate([output.state for output in outputs], 0)
+    return NetworkOutput(scores, state)
+
+
+def _score_group(
+    weights: Mapping[str, Array], nodes: Nodes, inputs: np.ndarray, backend: Backend
+) -> NetworkOutput:
+    """Run the network on some whole trees, by the formulas at the top of this module."""
     unit_edge_weights = np.ones(len(nodes.above), inputs.dtype)
     roots = np.flatnonzero(nodes.above < 0)
     parent_or_self = nodes.parent_or_self()

@@ -72,6 +72,14 @@ def test_no_unit_padding_batch_or_node_order_changes_a_choice():
         assert [tuple(last - node for node in nodes[::-1]) for nodes in choices(policy, mirrored)] == expected
 
 
+@pytest.mark.parametrize("group_nodes", [1, 100])
+def test_running_a_batch_in_groups_changes_no_choice(monkeypatch, group_nodes):
+    observation, _ = gym.make_vec("MLAPD-Random-v0", 20).reset(seed=0)
+    expected = pretrained("raw-v1").act(observation)
+    monkeypatch.setattr("mlapd_agents.raw_network.GROUP_NODES", group_nodes)
+    assert np.array_equal(pretrained("raw-v1").act(observation), expected)
+
+
 def test_the_shipped_model_beats_waterfall_on_a_tree_larger_than_any_it_trained_on():
     instance = PRESETS["MLAPD-Large-v0"].sample(0)
     assert run(pretrained("raw-v1"), instance).cost < run(Waterfall(), instance).cost
