@@ -41,7 +41,7 @@ class NodewiseEnv(gym.Env, HasBlankInfo):
 
     ## Arguments
     - `reward`: `"upfront"` (the default), `"regret"` or `"cost"`.
-    - `features`: The version of the features: 1, 2 (the default) or 3.
+    - `features`: The version of the features: 1, 2 (the default) or 3. Version 4 needs predictions.
     - `render_mode` and all other arguments are those of `MLAPDEnv`.
     """
 
