@@ -55,7 +55,7 @@ class SB3Policy(BasePolicy):
             raise _not_a_model_error(model)
 
         # Pickled dispatchers hold the attributes below by name. A nodewise model has a version of the
-        # features, and runs on any tree. A whole-event model has a view, and a limit on the tree's size.
+        # features, and runs on any tree. A whole-event model has a view, and most have a limit on its size.
         self._view: View | None
         self.max_nodes: int | None
         if _is_nodewise(network.observation_space, network.action_space):
@@ -75,8 +75,12 @@ class SB3Policy(BasePolicy):
         weights = {name: tensor.cpu().numpy() for name, tensor in network.state_dict().items()}
         self.weights_digest = weights_digest(weights | _normalizer_statistics(normalize))
 
+        # SB3's own `predict` would refuse a tree of another size than the training env's.
+        self._predict = network.predict
+        if _runs_on_any_tree(network):
+            self._predict = network.predict_on_any_tree
+
         # Recognise sb3-contrib's maskable and recurrent networks, without importing that package.
-        self._predict = network.predict_on_any_tree if _runs_on_any_tree(network) else network.predict
         self._masked = "action_masks" in inspect.signature(network.predict).parameters
         self._recurrent = hasattr(network, "lstm_actor")
         self.reset()
@@ -108,7 +112,7 @@ class SB3Policy(BasePolicy):
     def _refuse_a_misfit(self, observation: Observation, model_observation: Any, error: Exception) -> None:
         """Raise an `InputError` if a whole-event model has failed because the observation does not fit it."""
         padded_size = observation["real"].shape[-1]
-        if self.max_nodes not in (None, padded_size):
+        if self.max_nodes is not None and padded_size != self.max_nodes:
             raise InputError(
                 f"the model was made for max_nodes={self.max_nodes}, and cannot take observations with "
                 f"max_nodes={padded_size}; use the model's size, or for larger trees train on an env with a "

@@ -33,7 +33,7 @@ FROM_PROGRAM: Source = {"kind": "program", "name": ""}
 
 TargetSpec = PathLike | Instance | InstanceSource | Sequence[Instance]
 
-# The workload that each env samples by default.
+# The workload that each env samples by default. This is a view, so it follows any change to `PRESETS`.
 WORKLOADS_BY_ID = ChainMap[str, InstanceSource](
     {prediction_envs.ENV_ID: prediction_envs.DEFAULT_WORKLOAD}, PRESETS
 )

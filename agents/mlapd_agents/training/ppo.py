@@ -10,6 +10,7 @@ from mlapd_agents.node_policy import NodePolicy
 from mlapd_agents.training.generators import RunGenerators
 from mlapd_agents.training.settings import Settings
 from mlapd_agents.vec_env import BatchedVecEnv
+from mlapd_gym.envs.predictions import ENV_ID as PREDICTIONS_ID
 from mlapd_gym.features.columns import PREDICTION_FEATURES
 from mlapd_gym.workloads.workload import InstanceSource, Mixture
 
@@ -20,7 +21,7 @@ class TrainingEnv(BatchedVecEnv):
     def __init__(
         self, workload: InstanceSource, settings: Settings, features: int | None, generators: RunGenerators
     ):
-        env_id = "MLAPD-Predictions-v0" if features == PREDICTION_FEATURES else "MLAPD-v0"
+        env_id = PREDICTIONS_ID if features == PREDICTION_FEATURES else "MLAPD-v0"
         reward = "upfront" if settings.raw else "regret"
         super().__init__(env_id, settings.envs, workload=workload, reward=reward, opt="off")
         self.generators = generators

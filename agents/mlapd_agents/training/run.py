@@ -104,6 +104,8 @@ def train(
     settings = asked
     if start is not None:
         start = _starting_model(out, start)
+
+        # The starting model decides which network is trained, and how wide it is.
         start_is_raw = start.features is None
         if settings.raw and not start_is_raw:
             raise InputError("the raw network cannot start from a model that reads features")
@@ -338,14 +340,18 @@ def _trained_before(
 
 
 def _choose_method(settings: Settings) -> str:
-    """Return the method for a new run. If none is named, passing a setting that only PPO has picks PPO."""
+    """Return the method for a new run. If none is named, `raw` or a setting that only PPO has picks PPO."""
     if settings.method is not None:
         return settings.method
     return "ppo" if settings.raw or settings.tunes_ppo else "rollouts"
 
 
 def _choose_features(settings: Settings, method: str, start: Learned | None) -> int | None:
-    """Return the version of the features for a new run, after checking that `start` can use it."""
+    """Return the version of the features for a new run, or None for the raw network, which reads none.
+
+    Raises:
+        InputError: The starting model cannot go on with the version that was asked for.
+    """
     if settings.raw:
         return None
     if settings.features is None:
